@@ -1,0 +1,1 @@
+"""The long-running process: schedule, inbox, alerts and deliveries."""

@@ -1,0 +1,1 @@
+"""The optimisation model, its three methods and the monthly cycle."""

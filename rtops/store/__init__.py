@@ -1,0 +1,1 @@
+"""The ledger, and the copy of it in InfluxDB."""

@@ -1,0 +1,1 @@
+"""The physical system: months, plants, limits, physics and simulation."""

@@ -1,0 +1,58 @@
+"""A case: the plants, what has happened to them, and what is asked of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtops.system.limits import Limit
+from rtops.system.months import Month
+from rtops.system.plants import Cascade
+from rtops.system.series import Array, Series
+
+RECORD_NAMES = ("storage_end_hm3", "outflow_m3s", "turbined_m3s", "generation_mw")
+DEMAND_NAMES = ("demand_mw", "total_demand_mw", "contract_mw", "price")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What a case folder holds. `records` and `demand` are keyed by their column names."""
+
+    name: str
+    cascade: Cascade
+    inflows_m3s: Series
+    records: dict[str, Series] = field(default_factory=dict)
+    demand: dict[str, Series] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()
+    synthetic: bool = False
+    start: Month | None = None
+    provisional_from: Month | None = None
+
+    def recorded(self, name: str, first: Month, count: int) -> Array:
+        if name not in self.records:
+            return np.full((count, len(self.cascade)), np.nan)
+        return self.records[name].window(first, count)
+
+    def before(self, month: Month) -> Case:
+        """The case as it was known when `month` began."""
+        records = {name: series.before(month) for name, series in self.records.items()}
+        return replace(self, inflows_m3s=self.inflows_m3s.before(month), records=records)
+
+    def only(self, plant_ids: set[str]) -> Case:
+        """The case with just these plants. Demand is the whole system's, so it goes if any plant does."""
+        keep = [i for i, plant_id in enumerate(self.cascade.ids) if plant_id in plant_ids]
+        plants = [self.cascade.plants[i] for i in keep]
+        return replace(
+            self,
+            cascade=Cascade(tuple(p if p.downstream in plant_ids else replace(p, downstream=None) for p in plants)),
+            inflows_m3s=Series(self.inflows_m3s.first, self.inflows_m3s.values[:, keep]),
+            records={name: Series(series.first, series.values[:, keep]) for name, series in self.records.items()},
+            demand=self.demand if len(keep) == len(self.cascade) else {},
+            limits=tuple(limit for limit in self.limits if limit.plant is None or limit.plant in plant_ids),
+        )
+
+    def basin(self, plant_id: str) -> Case:
+        """The case with just this plant and those above it."""
+        cascade, mouth = self.cascade, self.cascade.position[plant_id]
+        return self.only({cascade.ids[i] for i in range(len(cascade)) if mouth in cascade.river_below(i)})

@@ -1,0 +1,32 @@
+"""The energy that stored water stands for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtops.system.months import HM3_PER_M3S_HOUR, MEAN_MONTH_HOURS
+from rtops.system.series import Array
+from rtops.system.window import Window
+
+MEAN_MONTH_HM3_PER_M3S = MEAN_MONTH_HOURS * HM3_PER_M3S_HOUR
+TYPICAL_FILL_PCT = 65.0  # the sector's convention for a reservoir's average head
+
+
+def typical_productivity_mw_per_m3s(window: Window, mean_natural_m3s: Array) -> Array:
+    """ξ at 65% of useful storage and the long-term mean flow, by month and plant; 0 without turbines."""
+    storage_hm3 = window.cascade.storage_hm3(np.array(TYPICAL_FILL_PCT))
+    flow_m3s = np.broadcast_to(np.fmax(mean_natural_m3s, 0.0), window.shape)
+    turbined = np.fmin(flow_m3s, window.max_turbine_m3s)
+    rate = window.physics.productivity_mw_per_m3s(storage_hm3, turbined, flow_m3s - turbined)
+    return np.where(window.max_turbine_m3s > 0, np.fmax(rate, 0.0), 0.0)
+
+
+def mw_months_per_hm3(window: Window, mean_natural_m3s: Array) -> Array:
+    """What a stored hm³ yields at its own plant and at all those below, by month and plant."""
+    return window.cascade.sum_below(typical_productivity_mw_per_m3s(window, mean_natural_m3s)) / MEAN_MONTH_HM3_PER_M3S
+
+
+def stored_energy_mw_months(window: Window, mean_natural_m3s: Array, storage_hm3: Array) -> Array:
+    """The system's useful storage as energy, by month."""
+    useful_hm3 = storage_hm3 - window.cascade.column("min_storage_hm3")
+    return np.asarray((useful_hm3 * mw_months_per_hm3(window, mean_natural_m3s)).sum(axis=1))

@@ -1,0 +1,117 @@
+"""Plants, and the cascade that joins them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtops.system.series import Array, Index, Mask
+
+
+@dataclass(frozen=True)
+class Plant:
+    """One `[[plant]]` table of plants.toml. Polynomials start at the constant term."""
+
+    id: str
+    min_storage_hm3: float
+    max_storage_hm3: float
+    initial_storage_hm3: float
+    max_turbine_m3s: float
+    capacity_mw: float
+    productivity_mw_per_m3s_m: float
+    forebay_m: tuple[float, ...]
+    tailrace_m: tuple[float, ...]
+    head_loss_m: float = 0.0
+    name: str | None = None
+    code: int | None = None
+    downstream: str | None = None
+    installed_mw: float | None = None
+    min_turbine_m3s: float = 0.0
+    head_loss_pct: float = 0.0
+    tailrace_max_flow_m3s: float | None = None
+    spill_raises_tailrace: bool = True
+    area_km2: tuple[float, ...] = ()
+    evaporation_mm: tuple[float, ...] = ()
+    artificial_inflow: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.name or self.id
+
+
+@dataclass(frozen=True)
+class Cascade:
+    """Plants in the case's own order, on one or more rivers with no cycle."""
+
+    plants: tuple[Plant, ...]
+
+    def __len__(self) -> int:
+        return len(self.plants)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(plant.id for plant in self.plants)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {plant_id: i for i, plant_id in enumerate(self.ids)}
+
+    @cached_property
+    def downstream(self) -> Index:
+        """The position of the plant below each one, or -1 at a river's last plant."""
+        return np.array([self.position[p.downstream] if p.downstream else -1 for p in self.plants])
+
+    @cached_property
+    def top_down(self) -> tuple[int, ...]:
+        """Positions, each before the plant that it flows into."""
+        return tuple(sorted(range(len(self)), key=lambda i: -len(self.river_below(i))))
+
+    @cached_property
+    def has_reservoir(self) -> Mask:
+        return self.useful_storage_hm3 > 0
+
+    @cached_property
+    def useful_storage_hm3(self) -> Array:
+        return self.column("max_storage_hm3") - self.column("min_storage_hm3")
+
+    def column(self, key: str) -> Array:
+        return np.array([getattr(plant, key) for plant in self.plants], dtype=float)
+
+    def river_below(self, position: int) -> list[int]:
+        """This plant, and all that its water passes through."""
+        river = []
+        while position >= 0:
+            river.append(position)
+            position = int(self.downstream[position])
+        return river
+
+    def storage_hm3(self, useful_pct: Array) -> Array:
+        return self.column("min_storage_hm3") + useful_pct / 100 * self.useful_storage_hm3
+
+    def from_upstream(self, flow: Array) -> Array:
+        """For each plant, the sum over the plants directly above it."""
+        total = np.zeros_like(flow)
+        feeds = self.downstream >= 0
+        np.add.at(total.T, self.downstream[feeds], flow.T[feeds])
+        return total
+
+    def local_inflow_m3s(self, natural_m3s: Array) -> Array:
+        return natural_m3s - self.from_upstream(natural_m3s)
+
+    def sum_above(self, values: Array) -> Array:
+        """For each plant, the sum over it and every plant above it."""
+        total = values.copy()
+        for i in self.top_down:
+            if self.downstream[i] >= 0:
+                total[..., self.downstream[i]] += total[..., i]
+        return total
+
+    def sum_below(self, values: Array) -> Array:
+        """For each plant, the sum over it and every plant below it."""
+        total = values.copy()
+        for i in reversed(self.top_down):
+            if self.downstream[i] >= 0:
+                total[..., i] += total[..., self.downstream[i]]
+        return total

@@ -1,0 +1,51 @@
+"""Values by month. Arrays everywhere have months down and plants across."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtops.system.months import Month
+
+Array = NDArray[np.float64]
+Index = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Consecutive months from `first`, a row each. NaN is a value that is not known."""
+
+    first: Month
+    values: Array
+
+    @property
+    def last(self) -> Month:
+        return self.first + (len(self.values) - 1)
+
+    def window(self, first: Month, count: int) -> Array:
+        """A copy of these months, with NaN where the series does not reach."""
+        found = np.full((count, *self.values.shape[1:]), np.nan)
+        offset = first - self.first
+        low, high = max(offset, 0), min(offset + count, len(self.values))
+        if low < high:
+            found[low - offset : high - offset] = self.values[low:high]
+        return found
+
+    def at(self, month: Month) -> Array:
+        return np.asarray(self.window(month, 1)[0])
+
+    def before(self, month: Month) -> Series:
+        return Series(self.first, self.values[: max(month - self.first, 0)])
+
+    def updated(self, newer: Series) -> Series:
+        """Both series as one. Where both know a value, the newer wins."""
+        if not len(self.values) or not len(newer.values):
+            return self if len(self.values) else newer
+        first = min(self.first, newer.first)
+        count = max(self.last, newer.last) - first + 1
+        new = newer.window(first, count)
+        return Series(first, np.where(np.isnan(new), self.window(first, count), new))

@@ -1,0 +1,130 @@
+"""The exact simulator: what the river does with the releases that are asked of it.
+
+Every figure that rtops reports comes from here.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtops.system.series import Array, Mask
+from rtops.system.window import Window
+
+_EVAPORATION_TOLERANCE_HM3 = 1e-6
+_MOST_PASSES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """What happened, by month and plant.
+
+    `missing_m3s` is the part of a withdrawal, of evaporation or of a negative inflow that found no water to take.
+    """
+
+    storage_start_hm3: Array
+    storage_end_hm3: Array
+    turbined_m3s: Array
+    spill_m3s: Array
+    generation_mw: Array
+    head_m: Array
+    evaporation_m3s: Array
+    missing_m3s: Array
+
+    @property
+    def outflow_m3s(self) -> Array:
+        return self.turbined_m3s + self.spill_m3s
+
+
+def simulate(
+    window: Window,
+    start_hm3: Array,
+    natural_m3s: Array,
+    outflow_m3s: Array,
+    *,
+    floor_hm3: Array | None = None,
+    ceiling_hm3: Array | None = None,
+    forgone_m3s: Array | None = None,
+) -> Operation:
+    """Release `outflow_m3s`, turbines first: less where storage would pass the floor, more at the ceiling.
+
+    The floor and ceiling default to the plant's storage bounds. `forgone_m3s` is withdrawal that is not taken.
+    """
+    cascade, to_hm3 = window.cascade, window.hm3_per_m3s
+    ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, window.shape)
+    floor = np.fmin(cascade.column("min_storage_hm3") if floor_hm3 is None else floor_hm3, ceiling)
+    forgone = np.zeros(window.shape) if forgone_m3s is None else forgone_m3s
+    gain_hm3 = (cascade.local_inflow_m3s(natural_m3s) - window.withdrawal_m3s + forgone) * to_hm3
+    asked_hm3 = np.fmax(outflow_m3s, 0.0) * to_hm3
+    evaporation = window.physics.evaporation_hm3(np.broadcast_to(start_hm3, window.shape))
+    # Evaporation depends on the storage that it helps to decide, but weakly, so a few passes settle it.
+    for _ in range(_MOST_PASSES):
+        end, released, missing = _route(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
+        begin = np.vstack([start_hm3, end[:-1]])
+        used, evaporation = evaporation, window.physics.evaporation_hm3((begin + end) / 2)
+        if np.abs(evaporation - used).max() < _EVAPORATION_TOLERANCE_HM3:
+            break
+    return operate(window, begin, end, released / to_hm3, used / to_hm3, missing / to_hm3 + forgone)
+
+
+def operate(
+    window: Window, begin_hm3: Array, end_hm3: Array, outflow_m3s: Array, evaporation_m3s: Array, missing_m3s: Array
+) -> Operation:
+    """Send a known outflow through the turbines, as far as their flow and power limits allow."""
+    storage_hm3, physics = window.head_storage_hm3(begin_hm3, end_hm3), window.physics
+    most_m3s = turbined = np.fmin(outflow_m3s, window.max_turbine_m3s)
+    for _ in range(_MOST_PASSES):  # more than two only where spill leaves the tailrace alone
+        rate = physics.productivity_mw_per_m3s(storage_hm3, turbined, outflow_m3s - turbined)
+        at_capacity = np.divide(window.capacity_mw, rate, out=np.where(rate < 0, 0.0, np.inf), where=rate > 0)
+        before, turbined = turbined, np.fmin(most_m3s, at_capacity)
+        if np.abs(turbined - before).max() < 1e-9:
+            break
+    spill = outflow_m3s - turbined
+    head_m = physics.head_m(storage_hm3, turbined, spill)
+    generation = head_m * physics.productivity_mw_per_m3s_m * turbined
+    return Operation(begin_hm3, end_hm3, turbined, spill, generation, head_m, evaporation_m3s, missing_m3s)
+
+
+def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: Mask) -> Operation:
+    """The same outflows with no more than `turbined_m3s` through the turbines, in the chosen cells."""
+    limit = np.where(where, np.clip(turbined_m3s, 0.0, window.max_turbine_m3s), window.max_turbine_m3s)
+    return operate(
+        replace(window, max_turbine_m3s=limit),
+        operation.storage_start_hm3,
+        operation.storage_end_hm3,
+        operation.outflow_m3s,
+        operation.evaporation_m3s,
+        operation.missing_m3s,
+    )
+
+
+def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) -> float:
+    """The largest error in equation 10, worked out afresh from the reported figures."""
+    cascade, outflow = window.cascade, operation.outflow_m3s
+    losses = window.withdrawal_m3s + operation.evaporation_m3s - operation.missing_m3s
+    net_m3s = cascade.local_inflow_m3s(natural_m3s) + cascade.from_upstream(outflow) - outflow - losses
+    return float(np.abs(operation.storage_end_hm3 - operation.storage_start_hm3 - net_m3s * window.hm3_per_m3s).max())
+
+
+def _route(
+    window: Window, start: Array, gain: Array, asked: Array, floor: Array, ceiling: Array
+) -> tuple[Array, Array, Array]:
+    """Equation 10 down each river, in hm³: ending storage, release and missing water."""
+    cascade = window.cascade
+    arriving, bottom = gain.T.copy(), cascade.column("min_storage_hm3").tolist()
+    results = np.empty((len(cascade), len(window.months), 3))
+    for i in cascade.top_down:
+        storage, rows = float(start[i]), []
+        for comes, wanted, low, high in zip(
+            arriving[i].tolist(), asked[:, i].tolist(), floor[:, i].tolist(), ceiling[:, i].tolist(), strict=True
+        ):
+            water = storage + comes
+            release = max(min(wanted, water - low), water - high, 0.0)
+            storage = max(water - release, min(storage, bottom[i], low))
+            rows.append((storage, release, storage - (water - release)))
+        results[i] = rows
+        if cascade.downstream[i] >= 0:
+            arriving[cascade.downstream[i]] += results[i, :, 1]
+    end, released, missing = results.T
+    return end, released, missing

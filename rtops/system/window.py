@@ -1,0 +1,84 @@
+"""A run of months, with the physics and every limit laid out by month and plant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtops.system.case import Case
+from rtops.system.limits import SYSTEM_TARGET, resolve
+from rtops.system.months import HM3_PER_M3S_HOUR, Month
+from rtops.system.physics import Physics, physics_of
+from rtops.system.plants import Cascade
+from rtops.system.series import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Storage and outflow limits are infinite, and targets NaN, where the case sets none."""
+
+    cascade: Cascade
+    months: tuple[Month, ...]
+    hours: Array
+    physics: Physics
+    ending_share: float  # of ending storage, in the storage at which the forebay is taken
+    min_storage_hm3: Array
+    flood_control_hm3: Array
+    target_storage_hm3: Array
+    system_target_storage_hm3: Array
+    max_drawdown_hm3: Array
+    min_outflow_m3s: Array
+    max_outflow_m3s: Array
+    min_turbine_m3s: Array
+    max_turbine_m3s: Array
+    capacity_mw: Array
+    withdrawal_m3s: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.months), len(self.cascade)
+
+    @cached_property
+    def hm3_per_m3s(self) -> Array:
+        """λ of equation 10, as a column."""
+        return self.hours[:, None] * HM3_PER_M3S_HOUR
+
+    def average(self, monthly: Array) -> float:
+        return float(np.average(monthly, weights=self.hours))
+
+    def head_storage_hm3(self, start_hm3: Array, end_hm3: Array) -> Array:
+        return start_hm3 + self.ending_share * (end_hm3 - start_hm3)
+
+
+def window_of(
+    case: Case, first: Month, count: int, head_at: str = "mean", max_drawdown_fraction: float | None = None
+) -> Window:
+    """`max_drawdown_fraction` is δ for the plants and months that limits.csv gives none."""
+    cascade, months = case.cascade, first.span(count)
+    limits = resolve(case.limits, cascade, months)
+
+    def limit(name: str, otherwise: Array | float) -> Array:
+        return np.where(np.isnan(limits[name]), otherwise, limits[name])
+
+    delta = limit("max_drawdown_fraction", 1.0 if max_drawdown_fraction is None else max_drawdown_fraction)
+    capacity_mw = limit("capacity_mw", cascade.column("capacity_mw"))
+    return Window(
+        cascade=cascade,
+        months=months,
+        hours=np.array([month.hours for month in months]),
+        physics=physics_of(cascade, months, limits["forebay_level_m"], limits["tailrace_level_m"]),
+        ending_share=1.0 if head_at == "end" else 0.5,
+        min_storage_hm3=limit("min_storage_hm3", -np.inf),
+        flood_control_hm3=limit("max_storage_hm3", np.inf),
+        target_storage_hm3=limits["target_storage_hm3"],
+        system_target_storage_hm3=limits[SYSTEM_TARGET][:, 0],
+        max_drawdown_hm3=np.where((delta < 1) & cascade.has_reservoir, delta * cascade.useful_storage_hm3, np.inf),
+        min_outflow_m3s=limit("min_outflow_m3s", 0.0),
+        max_outflow_m3s=limit("max_outflow_m3s", np.inf),
+        min_turbine_m3s=limit("min_turbine_m3s", cascade.column("min_turbine_m3s")),
+        max_turbine_m3s=np.where(capacity_mw > 0, limit("max_turbine_m3s", cascade.column("max_turbine_m3s")), 0.0),
+        capacity_mw=capacity_mw,
+        withdrawal_m3s=limit("withdrawal_m3s", 0.0),
+    )
