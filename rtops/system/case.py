@@ -13,11 +13,15 @@ from rtops.system.series import Array, Series
 
 RECORD_NAMES = ("storage_end_hm3", "outflow_m3s", "turbined_m3s", "generation_mw")
 DEMAND_NAMES = ("demand_mw", "total_demand_mw", "contract_mw", "price")
+WHOLE_SYSTEM = "system"
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What a case folder holds. `records` and `demand` are keyed by their column names."""
+    """What a case folder holds. `records` and `demand` are keyed by their column names.
+
+    `deck_scope` is set on a case made from a NEWAVE deck: WHOLE_SYSTEM, or the id of the basin's last plant.
+    """
 
     name: str
     cascade: Cascade
@@ -28,6 +32,7 @@ class Case:
     synthetic: bool = False
     start: Month | None = None
     provisional_from: Month | None = None
+    deck_scope: str | None = None
 
     def recorded(self, name: str, first: Month, count: int) -> Array:
         if name not in self.records:
@@ -42,10 +47,13 @@ class Case:
     def only(self, plant_ids: set[str]) -> Case:
         """The case with just these plants. Demand is the whole system's, so it goes if any plant does."""
         keep = [i for i, plant_id in enumerate(self.cascade.ids) if plant_id in plant_ids]
+        below = [[self.cascade.ids[k] for k in self.cascade.river_below(i)[1:] if k in keep] for i in keep]
         plants = [self.cascade.plants[i] for i in keep]
         return replace(
             self,
-            cascade=Cascade(tuple(p if p.downstream in plant_ids else replace(p, downstream=None) for p in plants)),
+            cascade=Cascade(
+                tuple(replace(p, downstream=b[0] if b else None) for p, b in zip(plants, below, strict=True))
+            ),
             inflows_m3s=Series(self.inflows_m3s.first, self.inflows_m3s.values[:, keep]),
             records={name: Series(series.first, series.values[:, keep]) for name, series in self.records.items()},
             demand=self.demand if len(keep) == len(self.cascade) else {},

@@ -77,7 +77,15 @@ class Cascade:
         return self.column("max_storage_hm3") - self.column("min_storage_hm3")
 
     def column(self, key: str) -> Array:
-        return np.array([getattr(plant, key) for plant in self.plants], dtype=float)
+        """One constant for every plant, read-only."""
+        if key not in self._columns:
+            self._columns[key] = np.array([getattr(plant, key) for plant in self.plants], dtype=float)
+            self._columns[key].setflags(write=False)
+        return self._columns[key]
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return {}
 
     def river_below(self, position: int) -> list[int]:
         """This plant, and all that its water passes through."""

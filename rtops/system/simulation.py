@@ -28,6 +28,7 @@ class Operation:
     turbined_m3s: Array
     spill_m3s: Array
     generation_mw: Array
+    spilled_mw: Array
     head_m: Array
     evaporation_m3s: Array
     missing_m3s: Array
@@ -82,8 +83,10 @@ def operate(
             break
     spill = outflow_m3s - turbined
     head_m = physics.head_m(storage_hm3, turbined, spill)
-    generation = head_m * physics.productivity_mw_per_m3s_m * turbined
-    return Operation(begin_hm3, end_hm3, turbined, spill, generation, head_m, evaporation_m3s, missing_m3s)
+    rate = np.where(window.max_turbine_m3s > 0, head_m * physics.productivity_mw_per_m3s_m, 0.0)
+    return Operation(
+        begin_hm3, end_hm3, turbined, spill, rate * turbined, rate * spill, head_m, evaporation_m3s, missing_m3s
+    )
 
 
 def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: Mask) -> Operation:

@@ -1,0 +1,76 @@
+"""How to plan: the `[planning]` table of config.toml, and the keyword arguments of `rtops.plan`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from rtops.validation import checked
+
+MAX_MONTHS = 1200
+
+Method = Literal["lp", "slp", "nlp"]
+ObjectiveName = Literal[
+    "stored-energy", "storage-target", "system-storage-target", "energy", "spill", "complement", "profit"
+]
+SoftLimit = Literal[
+    "flood_control",
+    "withdrawal",
+    "min_outflow",
+    "max_outflow",
+    "min_turbine",
+    "min_storage",
+    "drawdown",
+    "demand",
+    "terminal_storage",
+    "held_objective",
+]
+DEFAULT_PRIORITY: tuple[SoftLimit, ...] = get_args(SoftLimit)
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class PlanSettings(BaseModel):
+    """Each field is described in config.toml."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    months: int = Field(36, ge=1, le=MAX_MONTHS)
+    method: Method = "nlp"
+    forecast: str = "default"
+    objectives: dict[ObjectiveName, NotNegative] = {"energy": 1.0}
+    hold: dict[ObjectiveName, float] = {}
+    terminal: Literal["initial", "records", "value"] = "value"
+    demand_mw: NotNegative | None = None
+    total_demand_mw: float | None = Field(None, gt=0)
+    price: float | None = None
+    max_drawdown_fraction: float | None = Field(None, ge=0, le=1)
+    head_at: Literal["mean", "end"] = "mean"
+    priority: tuple[SoftLimit, ...] = DEFAULT_PRIORITY
+    lp_solver: Literal["simplex", "ipm"] = "simplex"
+    nlp_time_limit_seconds: float = Field(300.0, gt=0)
+    slp_time_limit_seconds: float = Field(300.0, gt=0)
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _names_weigh_one(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return {given: 1.0}
+        return dict.fromkeys(given, 1.0) if isinstance(given, list | tuple) else given
+
+    @field_validator("priority")
+    @classmethod
+    def _unnamed_limits_follow(cls, given: tuple[SoftLimit, ...]) -> tuple[SoftLimit, ...]:
+        if len(set(given)) < len(given):
+            raise ValueError("a limit is named twice")
+        return given + tuple(kind for kind in DEFAULT_PRIORITY if kind not in given)
+
+    @model_validator(mode="after")
+    def _something_to_optimise(self) -> Self:
+        if not any(self.objectives.values()):
+            raise ValueError("at least one objective needs a weight above 0")
+        return self
+
+    def changed(self, **changes: Any) -> PlanSettings:
+        """A checked copy with these fields replaced."""
+        return checked(PlanSettings, {**self.model_dump(), **changes})
