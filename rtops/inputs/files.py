@@ -1,0 +1,94 @@
+"""Bytes and text from users' files, within stated sizes, and writing that leaves no half-written file."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import tomllib
+import zlib
+from pathlib import Path
+from typing import Any
+
+from rtops.errors import InputError, StoreError
+
+MAX_FILE_BYTES = 128 * 2**20
+MAX_UNPACKED_BYTES = 256 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError("it is not a file" if path.exists() else "no such file", path, hint="check the path")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise too_large(path, "it is", MAX_FILE_BYTES)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path, hint="check its permissions") from error
+
+
+def too_large(file: object, what: str, limit_bytes: int) -> InputError:
+    return InputError(f"{what} larger than the limit of {limit_bytes // 2**20} MB", file, hint="split it into parts")
+
+
+def gunzipped(data: bytes, file: object) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError("the gzip file is damaged or cut short", file, hint="copy it again") from error
+    if len(unpacked) > MAX_UNPACKED_BYTES:
+        raise too_large(file, "unpacked, it is", MAX_UNPACKED_BYTES)
+    return unpacked
+
+
+def decode(data: bytes, file: object) -> str:
+    """UTF-8 or UTF-16, with or without a mark, else Windows-1252. Line ends become LF."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(attempt)
+        except UnicodeDecodeError:
+            continue
+        text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+        if "\x00" not in text:
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """The document, and its text."""
+    text = decode(read_bytes(path), path)
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "numbers take a decimal point, text takes straight quotes, and Windows paths take 'single' ones"
+        raise InputError(f"it is not valid TOML: {error}", path, hint=hint) from error
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """The file is either as it was or complete, whenever the process dies."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise StoreError(f"{path} cannot be written: {error.strerror}\n  hint: check the path and the disk") from error

@@ -1,0 +1,106 @@
+"""The case folder, read and written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtops.errors import Fault, InputError
+from rtops.inputs.files import write_whole
+from rtops.inputs.limits import limits_text, read_limits
+from rtops.inputs.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
+from rtops.inputs.plants import plants_text, read_plants
+from rtops.inputs.table import Table, csv_text, read_table
+from rtops.system.case import Case
+from rtops.system.months import Month
+from rtops.system.series import Series
+
+T = TypeVar("T")
+TABLES = ("inflows", "records", "demand", "limits")
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", ".csv.csv")
+
+
+def load_case(folder: str | Path) -> Case:
+    """Read a case folder. Raises InputError with every problem in it."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError("no such case folder", folder, hint="a case is a folder with plants.toml and inflows.csv")
+    faults: list[Fault] = []
+    cascade, about = read_plants(next(iter(_named(folder, "plants", (".toml",))), folder / "plants.toml"), faults)
+
+    def read(name: str, parse: Callable[[Table], T]) -> T | None:
+        try:
+            paths = table_paths(folder, name)
+            if len(paths) > 1:
+                raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
+            if name == "inflows":
+                return parse(read_table(paths[0] if paths else folder / "inflows.csv"))
+            return parse(table) if paths and len(table := read_table(paths[0])) else None
+        except InputError as error:
+            faults.extend(error.faults)
+            return None
+
+    inflows = read("inflows", lambda table: read_inflows(table, cascade))
+    records = read("records", lambda table: read_long(table, cascade, RECORD_COLUMNS))
+    demand = read("demand", read_demand)
+    limits = read("limits", lambda table: read_limits(table, cascade))
+    if faults or inflows is None:
+        raise InputError(faults)
+    return Case(
+        name=about.name or folder.resolve().name,
+        cascade=cascade,
+        inflows_m3s=inflows,
+        records=records or {},
+        demand=demand or {},
+        limits=limits or (),
+        synthetic=about.synthetic,
+        start=Month.parse(about.start) if about.start else None,
+        provisional_from=Month.parse(about.provisional_from) if about.provisional_from else None,
+        deck_scope=about.deck_scope,
+    )
+
+
+def table_paths(folder: Path, name: str) -> list[Path]:
+    """The files that hold one of TABLES, in any of the forms that are read."""
+    return _named(folder, name, _ENDINGS)
+
+
+def case_files(case: Case) -> dict[str, str]:
+    """The text of each file of the case's folder."""
+    ids, inflows = case.cascade.ids, case.inflows_m3s
+    flow_rows = [[inflows.first + t, *row] for t, row in enumerate(inflows.values.tolist())]
+    files = {"inflows.csv": csv_text(["month", *ids], flow_rows)}
+    if case.records:
+        first, values = _stacked(case.records)
+        rows = [[first + t, ids[i], *values[t, i]] for t, i in np.argwhere(~np.isnan(values).all(axis=2)).tolist()]
+        files["records.csv"] = csv_text(["month", "plant", *case.records], rows)
+    if case.demand:
+        first, values = _stacked(case.demand)
+        files["demand.csv"] = csv_text(["month", *case.demand], [[first + t, *row] for t, row in enumerate(values)])
+    if case.limits:
+        files["limits.csv"] = limits_text(case.limits)
+    return files | {"plants.toml": plants_text(case)}
+
+
+def write_case(case: Case, folder: Path) -> None:
+    """Write a case into a folder that holds none."""
+    if (
+        folder.is_file()
+        or (folder.is_dir() and any(table_paths(folder, name) for name in TABLES))
+        or (folder / "plants.toml").exists()
+    ):
+        raise InputError("it already exists", folder, hint="choose a new folder for the case")
+    for name, text in case_files(case).items():
+        write_whole(folder / name, text)
+
+
+def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.name.lower() in [stem + ending for ending in endings])
+
+
+def _stacked(columns: dict[str, Series]) -> tuple[Month, np.ndarray]:
+    first, last = min(s.first for s in columns.values()), max(s.last for s in columns.values())
+    return first, np.stack([series.window(first, last - first + 1) for series in columns.values()], axis=-1)

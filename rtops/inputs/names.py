@@ -1,0 +1,76 @@
+"""Headers and plant names as people write them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from functools import lru_cache
+
+from rtops.errors import InputError, suggest
+from rtops.system.plants import Cascade
+
+REMARK = "note"
+_SYNONYMS = {
+    "month": "mes data date mes_ano ano_mes periodo period year_month month_year mes_de_referencia time timestamp",
+    "year": "ano",
+    "plant": "usina uhe plant_id plant_name plant_code id name nome code codigo reservatorio reservoir aproveitamento "
+    "nome_da_usina codigo_da_usina",
+    "inflow_m3s": "inflow natural_inflow natural_inflow_m3s natural_m3s vazao vazao_m3s vazao_natural "
+    "vazao_natural_m3s afluencia afluencia_m3s",
+    "storage_end_pct": "storage_pct volume_util_pct volume_pct armazenamento_pct volume_util_final_pct volume_final_pct",
+    "storage_end_hm3": "storage_hm3 volume_hm3 volume_final_hm3 armazenamento_hm3",
+    "outflow_m3s": "outflow defluencia defluencia_m3s vazao_defluente vazao_defluente_m3s",
+    "turbined_m3s": "turbined vazao_turbinada vazao_turbinada_m3s turbinada_m3s turbinamento_m3s",
+    "generation_mw": "generation geracao geracao_mw",
+    "demand_mw": "demand demanda demanda_mw",
+    "total_demand_mw": "total_demand demanda_total demanda_total_mw carga carga_mw",
+    "contract_mw": "contract contrato contrato_mw",
+    "price": "preco pld",
+    "limit": "limite restricao",
+    "value": "valor",
+    "from": "de inicio desde",
+    "to": "ate fim",
+    "issued": "emissao emitido issue_month",
+    "scenario": "cenario serie",
+    REMARK: "notes nota notas comment comments comentario comentarios obs observacao observacoes remarks source fonte",
+}
+_KEYS = {word: key for key, words in _SYNONYMS.items() for word in words.split()}
+
+
+@lru_cache(maxsize=65536)
+def folded(text: str) -> str:
+    """Lower case with no accents, and `_` between words."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
+    return "_".join(re.findall(r"[^\W_]+", plain.replace("%", " pct ")))
+
+
+def column_key(header: str) -> str:
+    """Our name for a column, or else the header folded."""
+    key = re.sub(r"_(mwmed|mw_med|mwm|mw_medio)$", "_mw", folded(header).replace("m3_s", "m3s"))
+    return _KEYS.get(key, key)
+
+
+class PlantFinder:
+    """Finds a plant by id, else by code or name."""
+
+    def __init__(self, cascade: Cascade) -> None:
+        self._cascade = cascade
+        self._known: dict[str, set[int]] = defaultdict(set)
+        for i, plant in enumerate(cascade.plants):
+            for word in (plant.id, plant.name, plant.code):
+                if word is not None:
+                    self._known[folded(str(word))].add(i)
+
+    def position(self, text: str) -> int:
+        for exact in (text, text.removeprefix("'")):
+            if exact in self._cascade.position:
+                return self._cascade.position[exact]
+        word = folded(re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", text))
+        found = self._known.get(word) or self._known.get(re.sub(r"^uhe_|_m3_?s$", "", word))
+        if not found:
+            raise InputError(f"unknown plant '{text}'", hint=suggest(text.casefold(), self._cascade.ids))
+        if len(found) > 1:
+            ids = " or ".join(sorted(self._cascade.ids[i] for i in found))
+            raise InputError(f"'{text}' is ambiguous: it may be {ids}", hint="use the plant's id")
+        return next(iter(found))
