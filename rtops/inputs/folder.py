@@ -25,7 +25,10 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", "
 
 def load_case(folder: str | Path) -> Case:
     """Read a case folder. Raises InputError with every problem in it."""
-    folder = Path(folder)
+    return read_case(Path(folder), needs_inflows=True)
+
+
+def read_case(folder: Path, needs_inflows: bool) -> Case:
     if not folder.is_dir():
         raise InputError("no such case folder", folder, hint="a case is a folder with plants.toml and inflows.csv")
     faults: list[Fault] = []
@@ -36,7 +39,7 @@ def load_case(folder: str | Path) -> Case:
             paths = table_paths(folder, name)
             if len(paths) > 1:
                 raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
-            if name == "inflows":
+            if name == "inflows" and needs_inflows:
                 return parse(read_table(paths[0] if paths else folder / "inflows.csv"))
             return parse(table) if paths and len(table := read_table(paths[0])) else None
         except InputError as error:
@@ -47,12 +50,12 @@ def load_case(folder: str | Path) -> Case:
     records = read("records", lambda table: read_long(table, cascade, RECORD_COLUMNS))
     demand = read("demand", read_demand)
     limits = read("limits", lambda table: read_limits(table, cascade))
-    if faults or inflows is None:
+    if faults:
         raise InputError(faults)
     return Case(
         name=about.name or folder.resolve().name,
         cascade=cascade,
-        inflows_m3s=inflows,
+        inflows_m3s=inflows or Series(Month(0), np.empty((0, len(cascade)))),
         records=records or {},
         demand=demand or {},
         limits=limits or (),
@@ -70,9 +73,8 @@ def table_paths(folder: Path, name: str) -> list[Path]:
 
 def case_files(case: Case) -> dict[str, str]:
     """The text of each file of the case's folder."""
-    ids, inflows = case.cascade.ids, case.inflows_m3s
-    flow_rows = [[inflows.first + t, *row] for t, row in enumerate(inflows.values.tolist())]
-    files = {"inflows.csv": csv_text(["month", *ids], flow_rows)}
+    ids = case.cascade.ids
+    files = {"inflows.csv": flows_text(ids, case.inflows_m3s)}
     if case.records:
         first, values = _stacked(case.records)
         rows = [[first + t, ids[i], *values[t, i]] for t, i in np.argwhere(~np.isnan(values).all(axis=2)).tolist()]
@@ -85,6 +87,10 @@ def case_files(case: Case) -> dict[str, str]:
     return files | {"plants.toml": plants_text(case)}
 
 
+def flows_text(plant_ids: tuple[str, ...], flows: Series) -> str:
+    return csv_text(["month", *plant_ids], [[flows.first + t, *row] for t, row in enumerate(flows.values.tolist())])
+
+
 def write_case(case: Case, folder: Path) -> None:
     """Write a case into a folder that holds none."""
     if (
@@ -95,6 +101,25 @@ def write_case(case: Case, folder: Path) -> None:
         raise InputError("it already exists", folder, hint="choose a new folder for the case")
     for name, text in case_files(case).items():
         write_whole(folder / name, text)
+
+
+def update_case(before: Case | None, case: Case, folder: Path) -> None:
+    """Rewrite the files that differ from `before`'s, keeping each old one as NAME.bak.
+
+    plants.toml goes last: until then a synthetic case is still labelled as one.
+    """
+    old, new = case_files(before) if before else {}, case_files(case)
+    for name in (*(f"{table}.csv" for table in TABLES), "plants.toml"):
+        if before and old.get(name) == new.get(name):
+            continue
+        existing = _named(folder, Path(name).stem, (*_ENDINGS, ".toml")) if folder.is_dir() else []
+        for path in existing:
+            write_whole(path.with_name(f"{path.name}.bak"), path.read_bytes())
+        if name in new:
+            write_whole(folder / name, new[name])
+        for path in existing:
+            if name not in new or not path.samefile(folder / name):
+                path.unlink()
 
 
 def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:

@@ -52,8 +52,10 @@ def limits_text(limits: Iterable[Limit]) -> str:
     rows: list[list[object]] = []
     for limit in limits:
         start = [limit.plant, limit.name, float(limit.value)]
-        if limit.calendar_months:
-            rows += [[*start, number, None, None] for number in limit.calendar_months]
+        if len(limit.calendar_months) == 1:
+            rows.append([*start, limit.calendar_months[0], None, None])
+        elif limit.calendar_months:
+            rows.append([*start, None, limit.calendar_months[0], limit.calendar_months[-1]])
         elif limit.first == limit.last:
             rows.append([*start, limit.first, None, None])
         else:

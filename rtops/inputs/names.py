@@ -62,6 +62,13 @@ class PlantFinder:
                 if word is not None:
                     self._known[folded(str(word))].add(i)
 
+    def knows(self, text: str) -> bool:
+        try:
+            self.position(text)
+        except InputError:
+            return False
+        return True
+
     def position(self, text: str) -> int:
         for exact in (text, text.removeprefix("'")):
             if exact in self._cascade.position:

@@ -63,4 +63,5 @@ class Case:
     def basin(self, plant_id: str) -> Case:
         """The case with just this plant and those above it."""
         cascade, mouth = self.cascade, self.cascade.position[plant_id]
-        return self.only({cascade.ids[i] for i in range(len(cascade)) if mouth in cascade.river_below(i)})
+        above = {cascade.ids[i] for i in range(len(cascade)) if mouth in cascade.river_below(i)}
+        return replace(self.only(above), deck_scope=self.deck_scope and plant_id)

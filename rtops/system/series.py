@@ -41,6 +41,9 @@ class Series:
     def before(self, month: Month) -> Series:
         return Series(self.first, self.values[: max(month - self.first, 0)])
 
+    def since(self, month: Month) -> Series:
+        return Series(max(month, self.first), self.values[max(month - self.first, 0) :])
+
     def updated(self, newer: Series) -> Series:
         """Both series as one. Where both know a value, the newer wins."""
         if not len(self.values) or not len(newer.values):

@@ -1,0 +1,1 @@
+"""NEWAVE decks, turned into plant-by-plant cases."""

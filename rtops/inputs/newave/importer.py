@@ -1,0 +1,159 @@
+"""From a deck to a case, with a summary of each repair and simplification."""
+
+from __future__ import annotations
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtops.errors import Fault, InputError
+from rtops.inputs.folder import load_case, write_case
+from rtops.inputs.names import PlantFinder, folded
+from rtops.inputs.newave import changes, limits, rivers
+from rtops.inputs.newave.deck import Deck, open_deck
+from rtops.inputs.newave.load import read_demand
+from rtops.inputs.newave.register import Entry, read_entries
+from rtops.inputs.newave.study import Study, read_gauges, read_study
+from rtops.inputs.newave.tailraces import tailraces
+from rtops.system.case import WHOLE_SYSTEM, Case
+from rtops.system.months import Month
+from rtops.system.plants import Cascade, Plant
+from rtops.system.series import Series
+
+_ALWAYS_SIMPLIFIED = (
+    "Turbine flow is the rated flow at any head. Flow and power are both limited, and derated by the outage rates.",
+    "Plants that regulate for less than a month stay at their reference volume, kept within their bounds.",
+    "Minimum flows and flood control bend if they must. Outside the study, the limits of its last year repeat.",
+    "Not used: ghmin.dat (Itaipu's minimum generation), curva.dat, electrical restrictions, vazpast.dat and costs.",
+)
+
+
+@dataclass(frozen=True)
+class Imported:
+    case: Case
+    title: str
+    notes: tuple[str, ...]
+
+
+def import_deck(path: Path, basin: str | None = None) -> Imported:
+    """With `basin`, only that plant and those above it."""
+    deck = open_deck(path)
+    study, entries = read_study(deck), read_entries(deck)
+    changes.apply_modifications(deck, entries)
+    changes.apply_expansion(deck, entries)
+    real = rivers.physical_cascade(deck, entries)
+    ids = _ids(real)
+    inflows, provisional_from = _inflows(deck, study, real)
+    final_m3s = {code: float(limits.machines(entry, study)[1][-1]) for code, entry in real.items()}
+    curves = tailraces(deck, real, {code: (inflows.values[:, k], final_m3s[code]) for k, code in enumerate(real)})
+    cascade = Cascade(tuple(_plant(deck, entry, ids, study, *curves[code]) for code, entry in real.items()))
+    withdrawals, lowered = limits.read_withdrawals(deck, study), list[str]()
+    rows = [
+        row for code, e in real.items() for row in limits.limits_of(e, ids[code], study, withdrawals[code], lowered)
+    ]
+    deck.note("A minimum that lies above its maximum is lowered to it", lowered)
+    deck.note(
+        "Future plants pass water until their lake is filled, which is a withdrawal; the lake evaporates from the start",
+        [str(entry) for entry in real.values() if entry.status == "NE"],
+    )
+    case = Case(
+        name=study.title or path.stem,
+        cascade=cascade,
+        inflows_m3s=inflows,
+        records={
+            "storage_end_hm3": Series(
+                study.start - 1, np.where(cascade.has_reservoir, cascade.column("initial_storage_hm3"), np.nan)[None]
+            )
+        },
+        demand=read_demand(deck, study),
+        limits=tuple(rows),
+        start=study.start,
+        provisional_from=provisional_from,
+        deck_scope=WHOLE_SYSTEM,
+    )
+    _check(case, deck)
+    if negative := int((cascade.local_inflow_m3s(inflows.values) < 0).any(axis=0).sum()):
+        deck.note(
+            f"{negative} plants have negative local inflow in some months. The sign is kept, so no water is made."
+        )
+    if basin is not None:
+        case = case.basin(cascade.ids[PlantFinder(cascade).position(basin)])
+        deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no demand.")
+    return Imported(case, study.title, (*deck.notes, *_ALWAYS_SIMPLIFIED))
+
+
+def _ids(real: dict[int, Entry]) -> dict[int, str]:
+    words = {code: folded(entry.name).replace("_", "-") for code, entry in real.items()}
+    counts = Counter(words.values())
+    return {code: word if word and counts[word] == 1 else f"{word or 'plant'}-{code}" for code, word in words.items()}
+
+
+def _inflows(deck: Deck, study: Study, real: dict[int, Entry]) -> tuple[Series, Month | None]:
+    """The plants' natural flows, and the first month that is provisional."""
+    last_year = min(entry.history_years[1] or study.start.year - 2 for entry in real.values())
+    if last_year < study.history_from.year:
+        raise InputError(
+            "a plant's history ends before it begins: the file may be truncated",
+            deck.path_of("confhd"),
+            hint="copy it again",
+        )
+    gauges = read_gauges(deck, study, Month.of(last_year, 12))
+    if outside := [str(entry) for entry in real.values() if not 1 <= entry.gauge <= study.gauges]:
+        cause = f"the gauges of {', '.join(outside)} are not among the {study.gauges} of vazoes.dat"
+        raise InputError(cause, deck.path_of("confhd"), hint="check the second field of dger.dat's line 21")
+    gauges = gauges.since(Month.of(max(entry.history_years[0] for entry in real.values()), 1))
+    flows = gauges.values[:, [entry.gauge - 1 for entry in real.values()]]
+    plants = np.array([str(entry) for entry in real.values()])
+    deck.note("Negative natural flows are read as zero", plants[(flows < 0).any(axis=0)].tolist())
+    deck.note("These plants' gauges are zero in every month", plants[~flows.any(axis=0)].tolist())
+    provisional_from = Month.of(last_year + 1, 1) if gauges.last.year > last_year else None
+    if provisional_from:
+        deck.note(f"Inflows from {provisional_from} to {gauges.last} are provisional, and the last is an estimate.")
+    return Series(gauges.first, np.fmax(flows, 0.0)), provisional_from
+
+
+def _plant(
+    deck: Deck, entry: Entry, ids: dict[int, str], study: Study, tailrace_m: tuple[float, ...], top_m3s: float | None
+) -> Plant:
+    """As it stands when the study begins."""
+    if entry.loss and entry.loss_kind not in (1, 2):
+        deck.note(f"{entry} has head loss of unknown type {entry.loss_kind}, which is read as metres.")
+    (low_hm3, high_hm3), (power_mw, flow_m3s) = entry.storage_range_hm3, limits.machines(entry, study)
+    initial_pct = 0.0 if entry.status == "NE" else entry.initial_pct
+    evaporates = any(entry.evaporation_mm) and any(entry.area_km2)
+    return Plant(
+        id=ids[entry.code],
+        name=entry.name,
+        code=entry.code,
+        downstream=ids.get(entry.downstream),
+        min_storage_hm3=round(low_hm3, 3),
+        max_storage_hm3=round(high_hm3, 3),
+        initial_storage_hm3=round(low_hm3 + initial_pct / 100 * (high_hm3 - low_hm3), 3),
+        max_turbine_m3s=round(float(flow_m3s[0]) * entry.availability, 3),
+        capacity_mw=round(float(power_mw[0]) * entry.availability, 3),
+        installed_mw=round(float(power_mw[0]), 3),
+        productivity_mw_per_m3s_m=entry.productivity_mw_per_m3s_m,
+        head_loss_m=0.0 if entry.loss_kind == 1 else entry.loss,
+        head_loss_pct=entry.loss if entry.loss_kind == 1 else 0.0,
+        forebay_m=tuple(np.trim_zeros(entry.forebay_m, "b")) or (0.0,),
+        tailrace_m=tailrace_m,
+        tailrace_max_flow_m3s=top_m3s,
+        spill_raises_tailrace=entry.spill_raises_tailrace,
+        area_km2=tuple(np.trim_zeros(entry.area_km2, "b")) if evaporates else (),
+        evaporation_mm=tuple(entry.evaporation_mm) if evaporates else (),
+        artificial_inflow=entry.gauge in rivers.ARTIFICIAL_GAUGES,
+    )
+
+
+def _check(case: Case, deck: Deck) -> None:
+    """Hold the deck to all that a case folder is held to, before anything is written or stored."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_case(case, Path(folder))
+        try:
+            load_case(folder)
+        except InputError as error:
+            hint = "check this plant in hidr.dat, confhd.dat and modif.dat"
+            raise InputError(Fault(fault.cause, deck.name, hint=hint) for fault in error.faults) from None

@@ -1,0 +1,134 @@
+"""One safe tailrace curve for each plant, from polinjus.csv where there is one and else from hidr.dat."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval, polyvander
+from scipy.optimize import nnls
+
+from rtops.inputs.newave.deck import Deck
+from rtops.inputs.newave.register import Entry
+from rtops.system.energy import TYPICAL_FILL_PCT
+from rtops.system.series import Array
+
+_POOR_FIT_M = 0.5
+_GRID = np.linspace(0.0, 1.0, 201)
+
+
+@dataclass
+class _Family:
+    """The curve for one level of the lake below: segments of (from m³/s, to m³/s, polynomial)."""
+
+    reference_m: float = 0.0
+    segments: list[tuple[float, float, list[float]]] = field(default_factory=list)
+
+    def level_m(self, flow_m3s: Array) -> Array:
+        level = np.full(len(flow_m3s), np.nan)
+        for low, high, curve in sorted(self.segments):
+            level = np.where((flow_m3s >= low) | np.isnan(level), polyval(np.clip(flow_m3s, low, high), curve), level)
+        return np.maximum.accumulate(level)
+
+
+def tailraces(
+    deck: Deck, entries: dict[int, Entry], wanted: dict[int, tuple[Array, float]]
+) -> dict[int, tuple[tuple[float, ...], float | None]]:
+    """For each plant in `wanted`, which gives its flows and turbine flow: a polynomial, and the flow it holds to."""
+    families, found, repairs = _read_polinjus(deck), {}, defaultdict[str, list[str]](list)
+    for code, (flows_m3s, turbine_m3s) in wanted.items():
+        entry, top_m3s = entries[code], float(max(flows_m3s.max(), turbine_m3s, 1.0))
+        below_m = (
+            entries[entry.downstream].level_m(TYPICAL_FILL_PCT / 100) if entry.downstream else entry.mean_tailrace_m
+        )
+        if code in families:
+            weights = _weights([family.reference_m for family in families[code]], below_m)
+            at_m3s = np.sort(
+                [*(_GRID[::4] * top_m3s), *(_GRID[::4] * turbine_m3s), *np.quantile(flows_m3s, _GRID[::2])]
+            )
+            level_m = weights @ np.array([family.level_m(at_m3s) for family in families[code]])
+            curve = _rising_fit(at_m3s, level_m)
+            usual = at_m3s <= max(np.quantile(flows_m3s, 0.95), turbine_m3s)
+            if (error_m := np.abs(polyval(at_m3s, curve) - level_m)[usual].max()) > _POOR_FIT_M:
+                repairs["The fit to polinjus.csv is off by over 0.5 m at usual flows"].append(
+                    f"{entry} ({error_m:.1f} m)"
+                )
+        elif any(any(curve) for _, curve in entry.tailraces):
+            curve = _weights([level for level, _ in entry.tailraces], below_m) @ np.array(
+                [c for _, c in entry.tailraces]
+            )
+            top_m3s = _trusted_m3s(entry, curve, top_m3s, turbine_m3s, repairs)
+        else:
+            curve = np.array([entry.mean_tailrace_m])
+            if entry.productivity_mw_per_m3s_m:
+                repairs["With no tailrace curve, the mean tailrace level is used"].append(str(entry))
+        terms = tuple(float(f"{c:.10g}") for c in np.trim_zeros(curve, "b")) or (0.0,)
+        found[code] = terms, top_m3s if len(terms) > 1 else None
+    deck.note(
+        f"Tailraces are {'one rising quartic fitted to polinjus.csv' if families else 'from hidr.dat'}, taken with the "
+        "lake below at 65% of its useful storage, and held flat above the highest flow on record."
+    )
+    for what, plants in repairs.items():
+        deck.note(what, plants)
+    return found
+
+
+def _weights(references_m: list[float], level_m: float) -> Array:
+    """Interpolates between the two families on either side of the level."""
+    order = np.argsort(references_m)
+    return np.array([np.interp(level_m, np.sort(references_m), order == k) for k in range(len(order))])
+
+
+def _rising_fit(flow_m3s: Array, level_m: Array) -> Array:
+    """The least-squares quartic whose slope is positive over the whole range."""
+    if (rise_m := level_m[-1] - level_m[0]) < 0.01:
+        return level_m[:1]
+    q, r = np.linalg.qr(polyvander(flow_m3s / flow_m3s[-1], 4))
+    free = np.linalg.solve(r, q.T @ level_m)
+    slopes = np.pad(polyvander(_GRID, 3) * np.arange(1, 5), ((0, 0), (1, 0)))
+    # Lawson and Hanson's least-distance problem: the smallest change to the free fit that meets the slopes.
+    system = np.vstack([(slopes @ np.linalg.inv(r)).T, 0.01 * rise_m - slopes @ free])
+    residual = system @ nnls(system, np.eye(6)[-1])[0] - np.eye(6)[-1]
+    return np.asarray((free - np.linalg.solve(r, residual[:5] / residual[5])) / flow_m3s[-1] ** np.arange(5))
+
+
+def _trusted_m3s(
+    entry: Entry, curve: Array, top_m3s: float, turbine_m3s: float, repairs: dict[str, list[str]]
+) -> float:
+    level_m = polyval(_GRID * top_m3s, curve)
+    highest_m = np.maximum.accumulate(level_m)
+    if (highest_m - level_m).max() > 0.15:
+        repairs["A tailrace curve that falls within the flows on record is held at its peak"].append(str(entry))
+    if entry.productivity_mw_per_m3s_m and highest_m[-1] > entry.level_m(0.0) > level_m[0]:
+        halfway_m = (entry.level_m(0.0) + np.interp(turbine_m3s, _GRID * top_m3s, highest_m)) / 2
+        repairs["A tailrace curve that climbs past the forebay is held where it has taken half the head"].append(
+            str(entry)
+        )
+        return max(round(float(np.interp(halfway_m, highest_m, _GRID * top_m3s))), 1.0)
+    return top_m3s
+
+
+def _read_polinjus(deck: Deck) -> dict[int, list[_Family]]:
+    index = [line.cut(0).split(";") for line in deck.records("indices.csv", 0)] if deck.has("indices.csv") else []
+    named = [fields[-1].strip() for fields in index if "CURVAJUSANTE" in fields[0].upper()]
+    if not deck.has(name := named[0] if named else "polinjus.csv"):
+        if named:
+            deck.note(f"indices.csv names {name}, which is missing, so hidr.dat's coarser tailrace curves are used.")
+        return {}
+    families: dict[int, dict[int, _Family]] = defaultdict(lambda: defaultdict(_Family))
+    for line in deck.records(name, 0):
+        kind, *fields = (field.strip() for field in line.text.rstrip("; ").split(";"))
+        wanted = {"HIDRELETRICA-CURVAJUSANTE": 3, "HIDRELETRICA-CURVAJUSANTE-POLINOMIOPORPARTES-SEGMENTO": 10}.get(kind)
+        if wanted and len(fields) < wanted:
+            raise line.error(f"{kind} needs {wanted} values")
+        if wanted:
+            values = [line.parsed(field) for field in fields[:wanted]]
+            family = families[int(values[0])][int(values[1])]
+            if wanted == 3:
+                family.reference_m = values[2]
+            else:
+                family.segments.append((values[3], values[4], values[5:]))
+    if bare := [code for code, found in families.items() if not all(family.segments for family in found.values())]:
+        raise deck.lines(name)[-1].error(f"plant {bare[0]} has a family with no curve: the file is truncated")
+    return {code: list(found.values()) for code, found in families.items()}

@@ -1,0 +1,42 @@
+"""Fits next month's deck to the case that a daemon is running."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from rtops.errors import InputError
+from rtops.system.case import WHOLE_SYSTEM, Case
+from rtops.system.plants import Cascade
+
+
+def as_next_deck(deck: Case, running: Case, path: Path) -> tuple[Case, tuple[str, ...]]:
+    """The deck under the running case's plant ids, and notes. Only a case that came from a deck gains new plants."""
+    ours = {plant.code: plant for plant in running.cascade.plants}
+    theirs = {plant.code: plant.id for plant in deck.cascade.plants}
+    absent = [plant.id for plant in running.cascade.plants if plant.code not in theirs]
+    if absent and (not running.deck_scope or running.deck_scope in absent):
+        cause = f"the deck has no plant with the code of {', '.join(absent[:8])}"
+        raise InputError(cause, path, hint="give each plant its NEWAVE `code` in plants.toml")
+    if running.deck_scope is None:
+        deck = deck.only({theirs[code] for code in ours})
+    elif running.deck_scope != WHOLE_SYSTEM:
+        deck = deck.basin(theirs[running.cascade.plants[running.cascade.position[running.deck_scope]].code])
+    new = [plant for plant in deck.cascade.plants if plant.code not in ours]
+    ids = {plant.id: ours[plant.code].id for plant in deck.cascade.plants if plant.code in ours}
+    ids |= {plant.id: f"{plant.id}-{plant.code}" if plant.id in running.cascade.ids else plant.id for plant in new}
+    plants = [
+        replace(p, id=ids[p.id], name=ours.get(p.code, p).name, downstream=p.downstream and ids[p.downstream])
+        for p in deck.cascade.plants
+    ]
+    case = replace(
+        deck,
+        cascade=Cascade(tuple(plants)),
+        inflows_m3s=deck.inflows_m3s.before(deck.start) if deck.start else deck.inflows_m3s,
+        limits=tuple(replace(limit, plant=limit.plant and ids[limit.plant]) for limit in deck.limits),
+        deck_scope=running.deck_scope,
+    )
+    notes = [f"Its plants and limits apply from {deck.start}."]
+    notes += [f"New plants: {', '.join(ids[plant.id] for plant in new)}."] * bool(new)
+    notes += [f"Plants that it no longer has: {', '.join(absent)}."] * bool(absent)
+    return case, tuple(notes)

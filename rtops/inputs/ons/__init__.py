@@ -1,0 +1,1 @@
+"""Open data from ONS, Brazil's system operator."""

@@ -1,0 +1,161 @@
+"""Brings ONS's files into a case folder: hydrology, flood control, load and metered generation."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from rtops.errors import InputError
+from rtops.inputs.dates import DateReader
+from rtops.inputs.folder import read_case, update_case
+from rtops.inputs.monthly import INFLOW, RECORD_COLUMNS, read_long
+from rtops.inputs.names import PlantFinder
+from rtops.inputs.ons import hydrology
+from rtops.inputs.table import Table, read_table
+from rtops.system.case import Case
+from rtops.system.limits import Limit
+from rtops.system.months import Month
+from rtops.system.series import Series
+
+_FLOOD, _LOAD = "val_volumeespera", "val_cargaenergiamwmed"
+
+
+def import_files(paths: Sequence[Path], folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
+    """Update the case in `folder`, or make one from the plants in `plants_from`. Gives it, and a summary."""
+    before, notes = _starting_point(folder, plants_from)
+    case, others = before, list[Table]()
+
+    def daily_tables() -> Iterator[Table]:  # one in memory at a time: 26 years of them are 400 MB
+        for table in map(read_table, paths):
+            if hydrology.is_hydrology(table):
+                yield table
+            else:
+                others.append(table)
+
+    tables = daily_tables()
+    if first := next(tables, None):
+        months = hydrology.monthly(chain([first], tables), case.cascade)
+        notes += months.notes
+        case = _with_records(case, {name: s for name, s in months.series.items() if name != INFLOW})
+        if INFLOW in months.series:
+            case = _with_inflows(case, months.series[INFLOW], notes)
+    for table in others:
+        case = _with_other(case, table, notes)
+    if not len(case.inflows_m3s.values):
+        cause = "\n".join(["no month has a whole inflow for every plant, so the case would have no history", *notes])
+        raise InputError(cause, folder, hint="add daily hydrology files that cover all its plants")
+    update_case(before if len(before.inflows_m3s.values) else None, case, folder)
+    return case, notes
+
+
+def _starting_point(folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
+    """A case with no inflows, where there are no real ones to keep."""
+    exists = folder.is_dir() and any(path.name.lower() == "plants.toml" for path in folder.iterdir())
+    case = read_case(folder if exists else plants_from, needs_inflows=False)
+    if not case.synthetic:
+        return case, []
+    note = "The synthetic inflows, records and demand are dropped, so that no month of the case is synthetic."
+    empty = case.inflows_m3s.before(case.inflows_m3s.first)
+    return Case(folder.resolve().name, case.cascade, empty, limits=case.limits), [note] * exists
+
+
+def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
+    """inflows.csv has no gaps, so months are added only as far as they join on and cover every plant."""
+    old, merged = case.inflows_m3s, case.inflows_m3s.updated(newer)
+    whole = ~np.isnan(merged.values).any(axis=1)
+    if not whole.any():
+        return case
+    anchor = old.last - merged.first if len(old.values) else int(np.flatnonzero(whole)[-1])
+    breaks = np.flatnonzero(~whole)
+    low, high = max(breaks[breaks < anchor], default=-1) + 1, min(breaks[breaks > anchor], default=len(whole))
+    kept = Series(merged.first + int(low), merged.values[low:high])
+    given = [newer.first + int(t) for t in np.flatnonzero(~np.isnan(newer.values).all(axis=1))]
+    taken = [month for month in given if kept.first <= month <= kept.last]
+    notes.append(f"Inflows taken for {len(taken)} month(s); the case now has {kept.first} to {kept.last}.")
+    if left := [month for month in given if month not in taken]:
+        notes.append(
+            f"Inflows left out for {len(left)} month(s) between {left[0]} and {left[-1]}: a plant lacks them, "
+            "or they do not join on to the rest."
+        )
+    return replace(case, inflows_m3s=kept, start=case.start if kept.last == old.last else None)
+
+
+def _with_records(case: Case, newer: dict[str, Series]) -> Case:
+    merged = {
+        name: case.records[name].updated(series) if name in case.records else series for name, series in newer.items()
+    }
+    return replace(case, records=case.records | merged)
+
+
+def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
+    if _FLOOD in table.columns:
+        rows = _flood_control(case, table, notes)
+        replaced = {(row.name, row.plant, row.first, row.last) for row in rows}
+        kept = [row for row in case.limits if (row.name, row.plant, row.first, row.last) not in replaced]
+        return replace(case, limits=(*kept, *rows))
+    if _LOAD in table.columns:
+        load = _load_mw(table, notes)
+        total = case.demand["total_demand_mw"].updated(load) if "total_demand_mw" in case.demand else load
+        return replace(case, demand=case.demand | {"total_demand_mw": total})
+    if {"month", "plant"} <= table.columns.keys():
+        finder = PlantFinder(case.cascade)
+        ours = table.where([finder.knows(cell) for cell in table.text("plant")])
+        notes.append(f"Records taken from {len(ours)} of the {len(table)} rows of {Path(table.file).name}.")
+        return _with_records(case, read_long(ours, case.cascade, RECORD_COLUMNS)) if len(ours) else case
+    cause = f"it is not ONS's daily hydrology (val_vazaonatural), flood control ({_FLOOD}) or load ({_LOAD})"
+    raise InputError(cause, table.file, hint="leave this file out")
+
+
+def _flood_control(case: Case, table: Table, notes: list[str]) -> list[Limit]:
+    """The limit on each month's last day, since the model bounds ending storage."""
+    table, plants, days = hydrology.plant_rows(table, case.cascade)
+    percent = table.numbers([_FLOOD])[_FLOOD].tolist()
+    table.check()
+    rows = []
+    for i, day, value in zip(plants, days, percent, strict=True):
+        if (day + timedelta(1)).day == 1 and case.cascade.has_reservoir[i] and not np.isnan(value):
+            if 0 <= value <= 100.001:
+                month = Month.holding(day)
+                rows.append(
+                    Limit("max_storage_pct", round(min(value, 100.0), 2), case.cascade.ids[i], (), month, month)
+                )
+            else:
+                notes.append(
+                    f"{case.cascade.ids[i]}: the impossible flood-control limit {value:g}% on {day} is left out."
+                )
+    notes.append(f"Flood control taken for {len({row.plant for row in rows})} reservoir(s), in {len(rows)} rows.")
+    return rows
+
+
+def _load_mw(table: Table, notes: list[str]) -> Series:
+    """The sum over subsystems, from a monthly or a daily file."""
+    table.expect(["id_subsistema", "din_instante"])
+    days, values = (
+        table.parsed("din_instante", DateReader(table.text("din_instante")).day),
+        table.numbers([_LOAD])[_LOAD],
+    )
+    table.check()
+    by_month: dict[Month, dict[str, dict[date, float]]] = defaultdict(lambda: defaultdict(dict))
+    for subsystem, day, value in zip(table.text("id_subsistema"), days, values.tolist(), strict=True):
+        if day and value > 0:
+            by_month[Month.holding(day)][subsystem][day] = value
+    subsystems = sorted(set(table.text("id_subsistema")))
+    is_daily = any(len(days) > 1 for month in by_month.values() for days in month.values())
+    totals = {
+        month: round(sum(sum(days.values()) / len(days) for days in parts.values()), 1)
+        for month, parts in by_month.items()
+        if all(len(parts[name]) == (month.days if is_daily else 1) for name in subsystems)
+    }
+    if not totals:
+        raise InputError("no month has a load for every subsystem", table.file, hint="check the file")
+    months = min(totals).span(max(totals) - min(totals) + 1)
+    notes.append(f"total_demand_mw is the load of {' + '.join(subsystems)}, from {months[0]} to {months[-1]}.")
+    if lacking := sorted({*months, *by_month} - totals.keys()):
+        notes.append(f"Load is partial or impossible, and left out, in {', '.join(map(str, lacking))}.")
+    return Series(months[0], np.array([totals.get(month, np.nan) for month in months]))
