@@ -37,6 +37,7 @@ class Plan:
     plant_names: dict[str, str]
     downstream: dict[str, str | None]
     state: State
+    ending_hm3: Array | None
     plants: dict[str, Array]
     system: dict[str, Array]
     binding: list[list[list[str]]]
@@ -47,6 +48,7 @@ class Plan:
     settings: PlanSettings
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
+    reproducer: str | None = None
 
     @property
     def status(self) -> Literal["optimal", "shortfall", "fallback"]:
@@ -111,6 +113,7 @@ class Plan:
             "system": {name: as_json(values) for name, values in self.system.items()},
             "violations": self._violations(),
             "fallback_reasons": list(self.fallback_reasons),
+            "reproducer": self.reproducer,
             "notes": list(self.notes),
             "settings": self.settings.model_dump(mode="json"),
         }
@@ -145,6 +148,7 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         plant_names={plant.id: plant.label for plant in cascade.plants},
         downstream={plant.id: plant.downstream for plant in cascade.plants},
         state=state,
+        ending_hm3=task.terminal_hm3,
         plants={
             "storage_end_hm3": operation.storage_end_hm3,
             "turbined_m3s": operation.turbined_m3s,

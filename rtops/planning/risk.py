@@ -10,12 +10,12 @@ import numpy as np
 
 from rtops.planning.margins import TOLERANCE
 from rtops.planning.task import Task
+from rtops.planning.warning import SHORT_SHARE
 from rtops.system.series import Array
 from rtops.system.simulation import Operation
 
 _MOVES = np.array([1.0, 0.3, 0.0, -0.15, -0.4, -1.0])  # of the way from the plan to the ceiling (+) or floor (-)
 _AS_PLANNED = 2
-_SHORT_SHARE = 1e-3  # of demand: the rule is not exact, so less than this is not called a shortfall
 
 
 def shortfall_probability(task: Task, planned: Operation, scenarios_m3s: Array | None) -> Array:
@@ -30,7 +30,7 @@ def shortfall_probability(task: Task, planned: Operation, scenarios_m3s: Array |
         end_hm3, total_mw = _options(task, planned, t, storage_hm3, scenarios_m3s[:, t])
         if planned.generation_mw[t].sum() < wanted_mw - TOLERANCE:  # the plan rations: so does the rule
             end_hm3, total_mw = end_hm3[: _AS_PLANNED + 1], total_mw[: _AS_PLANNED + 1]
-        enough = total_mw >= wanted_mw * (1 - _SHORT_SHARE)
+        enough = total_mw >= wanted_mw * (1 - SHORT_SHARE)
         met = enough.any(axis=0)
         chosen = np.where(met, enough.argmax(axis=0), total_mw.argmax(axis=0))
         fuller = np.where(met, np.fmax(chosen - 1, 0), chosen)

@@ -1,0 +1,102 @@
+"""Drains the outgoing queue to InfluxDB and to people. A channel that is down holds up nothing but itself."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from rtops.daemon import findings, notify
+from rtops.secrets import redacted, secrets_of
+from rtops.settings import Settings
+from rtops.store import alerts, outbox
+from rtops.store.ledger import Ledger
+from rtops.store.outbox import INFLUXDB, Message, NotDelivered
+
+ALERT_AFTER_ATTEMPTS = 3
+ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
+LONGEST_WAIT_SECONDS = 60.0
+Sender = Callable[[dict[str, Any]], None]
+log = logging.getLogger(__name__)
+
+
+class Courier:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._secrets = settings, secrets_of(settings)
+        self._pauses: dict[str, tuple[float, float]] = {}  # by channel: until when, and for how long
+        self._working: set[str] = set()
+
+    def deliver(self, ledger: Ledger, now: datetime) -> dict[str, str]:
+        """Try each channel that is not pausing after a failure. Gives the reason for each that failed."""
+        senders: dict[str, Sender] = {
+            name: partial(notify.send, url) for name, url in notify.channels_of(self._settings).items()
+        }
+        if self._settings.influxdb.url:
+            senders[INFLUXDB] = partial(self._write_points, ledger)
+        failures = {}
+        for channel, send in senders.items():
+            until, pause_seconds = self._pauses.get(channel, (0.0, 0.5))
+            if time.monotonic() < until:
+                continue
+            if reason := self._drain(ledger, channel, send, now):
+                failures[channel], pause_seconds = reason, min(2 * pause_seconds, LONGEST_WAIT_SECONDS)
+                self._pauses[channel] = time.monotonic() + pause_seconds, pause_seconds
+                log.warning("delivery to %s failed: %s", channel, reason)
+            else:
+                self._pauses.pop(channel, None)
+        self._tidy(ledger, senders.keys(), now)
+        return failures
+
+    def _drain(self, ledger: Ledger, channel: str, send: Sender, now: datetime) -> str | None:
+        """InfluxDB keeps strict order, since later plans overwrite earlier ones. Notifications may overtake."""
+        reason, misses = None, 0
+        for message in sorted(outbox.waiting(ledger, channel), key=lambda m: 0 if channel == INFLUXDB else m.attempts):
+            try:
+                send(message.payload)
+            except NotDelivered as failure:
+                reason = redacted(str(failure), self._secrets)
+                self._note_failure(ledger, channel, message, failure, reason, now)
+                misses += not failure.hopeless
+                if misses >= (1 if channel == INFLUXDB else 2):
+                    break
+            else:
+                outbox.delivered(ledger, message)
+                self._working.add(channel)
+        self._working.discard(channel)
+        return reason
+
+    def _note_failure(
+        self, ledger: Ledger, channel: str, message: Message, failure: NotDelivered, reason: str, now: datetime
+    ) -> None:
+        attempts = message.attempts + 1
+        left_behind = channel != INFLUXDB and channel in self._working and attempts >= ABANDON_AFTER_ATTEMPTS
+        with ledger.transaction():
+            outbox.failed(ledger, message, reason, abandon=failure.hopeless or left_behind)
+            if failure.hopeless or left_behind:
+                alerts.report(ledger, findings.undeliverable(channel, reason), now)
+            elif failure.needs_person or attempts >= ALERT_AFTER_ATTEMPTS:
+                alerts.report(ledger, findings.delivery_failing(channel, reason), now)
+
+    def _tidy(self, ledger: Ledger, channels: Any, now: datetime) -> None:
+        """Resolve the alerts of channels that have drained, and give up on those no longer in the settings."""
+        with ledger.transaction():
+            for channel in outbox.summary(ledger).keys() - channels:
+                for message in outbox.waiting(ledger, channel):
+                    outbox.failed(ledger, message, reason := "the channel is no longer in the settings", abandon=True)
+                    alerts.report(ledger, findings.undeliverable(channel, reason), now)
+            queues = outbox.summary(ledger)
+            for alert in alerts.open_alerts(ledger):
+                count = {"delivery_failing": "waiting", "undeliverable": "abandoned"}.get(alert["kind"])
+                if count and not queues.get(alert["subject"], {}).get(count):
+                    alerts.resolve(ledger, alert, now)
+
+    def _write_points(self, ledger: Ledger, payload: dict[str, Any]) -> None:
+        from rtops.store.influx import InfluxWriter
+        from rtops.store.points import lines_for
+
+        to = self._settings.influxdb
+        writer = InfluxWriter(to.url, to.bucket, to.org, to.token.get_secret_value(), to.api, to.timeout_seconds)
+        writer.write(lines_for(ledger, payload, to.tags))

@@ -1,0 +1,150 @@
+"""What the daemon does when it wakes. Each duty does all that is due, and nothing if it is run again."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from rtops.daemon import findings, intake, notify, planner
+from rtops.daemon.delivery import Courier
+from rtops.daemon.inbox import Inbox
+from rtops.daemon.knowledge import Knowledge
+from rtops.errors import InputError, RtopsError, StoreError
+from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.ons import fetch
+from rtops.secrets import redacted, secrets_of
+from rtops.settings import Settings
+from rtops.store import alerts, plans
+from rtops.store.ledger import Ledger, open_ledger
+from rtops.store.status import waiting_for, waiting_text
+
+Clock = Callable[[], datetime]
+_ONS_REVISES_MONTHS = 3
+log = logging.getLogger(__name__)
+
+
+class Duties:
+    """Making one checks the case and the settings, before the ledger is touched."""
+
+    def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
+        self.settings, self.clock = settings, clock or settings.schedule.now
+        self.stopping = threading.Event()
+        self._knowledge, self._courier = Knowledge(settings), Courier(settings)
+        self._inbox = Inbox(settings.inbox, settings.schedule.inbox_settle_seconds)
+        self._said_waiting = ""
+        forecaster_named(settings.planning.forecast, self._knowledge.folder_case())
+        notify.check_urls(settings)
+
+    def check_ledger(self) -> None:
+        with open_ledger(self.settings.ledger, create=True) as ledger:
+            self._knowledge.start(ledger)
+
+    def plan(self, wait_for_files: bool = False) -> int:
+        """Take in the inbox, and issue every plan that is due. Gives how many. A failure opens an alert and raises."""
+        with open_ledger(self.settings.ledger, create=True) as ledger:
+            try:
+                issued = self._catch_up(ledger, wait_for_files)
+            except Exception as error:
+                reason = str(error) if isinstance(error, RtopsError) else f"{type(error).__name__}: {error}"
+                self._settle(ledger, "planning_failed", [findings.planning_failed(self._clean(reason))])
+                notify.announce(ledger, self.settings, self.clock())
+                raise
+            return issued
+
+    def deliver(self) -> dict[str, str]:
+        """Gives the reason for each channel that failed."""
+        with open_ledger(self.settings.ledger) as ledger:
+            return self._courier.deliver(ledger, self.clock())
+
+    def poll_ons(self) -> None:
+        """Take in ONS's files, from a few months back since it revises them."""
+        source, failures = fetch.Source(**self.settings.ons.model_dump(exclude={"poll"})), []
+        with open_ledger(self.settings.ledger, create=True) as ledger:
+            latest = plans.latest_final(ledger)
+            first = (latest.month if latest else self._knowledge.start(ledger)) - _ONS_REVISES_MONTHS
+            try:
+                for path in fetch.hydrology_files(source, range(first.year, self.clock().year + 1)):
+                    # A file that has not changed must not undo a correction made since.
+                    if ledger.meta(path.name) != (digest := hashlib.sha256(path.read_bytes()).hexdigest()):
+                        self._take(ledger, path)
+                        ledger.set_meta(path.name, digest)
+            except RtopsError as error:
+                log.warning("%s", error)
+                failures.append(findings.source_failing(self._clean(str(error))))
+            self._settle(ledger, "source_failing", failures)
+
+    def take_posted(self, data: bytes) -> dict[str, Any]:
+        """Observations from the HTTP API. It runs beside the other duties, so it keeps its own view of the case."""
+        knowledge = Knowledge(self.settings)
+        with open_ledger(self.settings.ledger) as ledger:
+            arrival = intake.read_arrival(ledger, knowledge, Path("the request"), data)
+            with ledger.transaction():
+                return asdict(intake.record(ledger, knowledge, self.settings, arrival, self.clock()))
+
+    def tell_directly(self, reason: str) -> None:
+        """For when the ledger itself has failed, and so cannot queue the news."""
+        message = {"title": "[rtops] Critical: the ledger cannot be written", "body": self._clean(reason)}
+        for channel, url in notify.channels_of(self.settings).items():
+            try:
+                notify.send(url, message | {"severity": "critical"})
+            except Exception as error:
+                log.warning("delivery to %s failed: %s", channel, error)
+
+    def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
+        self._knowledge.start(ledger)  # a fault in the case must not be blamed on a file in the inbox
+        if wait_for_files and self._inbox.look()[1]:
+            time.sleep(self.settings.schedule.inbox_settle_seconds)
+        more_coming, issued = self._empty_inbox(ledger), 0
+        while not self.stopping.is_set() and planner.issue_next(ledger, self._knowledge, self.settings, self.clock()):
+            issued += 1
+        if self.stopping.is_set() or (latest := plans.latest_final(ledger)) is None:
+            return issued
+        waiting = waiting_for(ledger, latest.month)
+        if waiting_text(waiting) != self._said_waiting:
+            self._said_waiting = waiting_text(waiting)
+            log.info("%s", self._said_waiting)
+        late = findings.late_observations(waiting, self.clock(), self.settings.schedule.late_after_days)
+        self._settle(ledger, "late_observations", late)
+        self._settle(ledger, "planning_failed", [])
+        if wait_for_files or not (issued and (more_coming or any(self._inbox.look()))):  # else the catch-up goes on
+            notify.announce(ledger, self.settings, self.clock())
+        return issued
+
+    def _empty_inbox(self, ledger: Ledger) -> bool:
+        """A file is moved only once the ledger has it, so a crash in between just reads it again."""
+        try:
+            ready, more_coming = self._inbox.look()
+            for path in ready:
+                try:
+                    self._take(ledger, path)
+                except InputError as error:
+                    reason = self._clean(str(error))
+                    log.warning("%s", reason)
+                    with ledger.transaction():
+                        alerts.report(ledger, findings.rejected(intake.name_of(path), reason), self.clock())
+                    self._inbox.put_away(path, reason)
+                else:
+                    self._inbox.put_away(path)
+        except OSError as error:
+            raise StoreError(f"the inbox failed: {error}\n  hint: check its permissions and the free space") from error
+        return more_coming
+
+    def _take(self, ledger: Ledger, path: Path) -> None:
+        arrival = intake.read_arrival(ledger, self._knowledge, path)
+        with ledger.transaction():
+            receipt = intake.record(ledger, self._knowledge, self.settings, arrival, self.clock())
+        log.info("%s", receipt)
+
+    def _settle(self, ledger: Ledger, kind: str, found: list[alerts.Finding]) -> None:
+        with ledger.transaction():
+            alerts.settle(ledger, [kind], found, self.clock())
+
+    def _clean(self, text: str) -> str:
+        return redacted(text, secrets_of(self.settings)).encode(errors="replace").decode()

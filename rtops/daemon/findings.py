@@ -1,0 +1,129 @@
+"""What is worth an alert, written for a person to act on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from datetime import datetime
+from typing import Any
+
+from rtops.planning import warning
+from rtops.store.alerts import SEVERITIES, Finding
+from rtops.store.plans import Json
+from rtops.store.status import waiting_text
+from rtops.system.months import Month
+from rtops.system.series import Array
+
+ABOUT_PLANS = ("predicted_shortfall", "limit_broken", "fallback")
+MOST_PROVISIONAL_MONTHS = 2
+
+
+def in_plan(plan: Json) -> list[Finding]:
+    return [*_predicted_shortfall(plan), *_limits_broken(plan), *_fallback(plan)]
+
+
+def in_month(followed: Json, generation_mw: Array) -> list[Finding]:
+    """A shortfall in the month that this plan was issued for."""
+    month, demand_mw = followed["months"][0], followed["system"]["demand_mw"][0] or 0.0
+    short_mw = demand_mw - float(generation_mw.sum())
+    if short_mw <= warning.SHORT_SHARE * demand_mw:
+        return []
+    body = (
+        f"Generation was {demand_mw - short_mw:,.1f} MW against a demand of {demand_mw:,.1f} MW: metered where it was "
+        "reported, and otherwise worked out from the guideline and the observations.\n"
+        "Check that the difference was covered, and that the reported storages are right."
+    )
+    title = f"Demand shortfall of {short_mw:,.1f} MW in {month}"
+    details = {"month": month, "shortfall_mw": short_mw}
+    return [Finding("shortfall", warning.severity(0, short_mw / demand_mw), title, body, details=details)]
+
+
+def late_observations(waiting: dict[str, Any], now: datetime, late_after_days: int) -> list[Finding]:
+    months = Month.holding(now) - Month.parse(waiting["month"])
+    if not waiting["plants"] or months < 1 or (months == 1 and now.day <= late_after_days):
+        return []
+    stopped = months > MOST_PROVISIONAL_MONTHS
+    meanwhile = "No newer plan is issued until they come" if stopped else "Until then, plans are provisional"
+    body = f"The daemon is {waiting_text(waiting)}.\nPut them in the inbox, or run `rtops ingest FILE`. {meanwhile}."
+    title = f"Observations for {waiting['month']} are late"
+    return [Finding("late_observations", "critical" if stopped else "warning", title, body, details=waiting)]
+
+
+def rejected(name: str, reason: str) -> Finding:
+    body = f"{reason}\nNothing in it was used. It is in the inbox's `rejected` folder: mend it and put it back."
+    return Finding("rejected_observations", "warning", f"The file {name} was rejected", body, name)
+
+
+def planning_failed(reason: str) -> Finding:
+    body = f"{reason}\nThe daemon keeps trying. `rtops validate` checks the case and the settings."
+    return Finding("planning_failed", "critical", "Planning has stopped", body)
+
+
+def source_failing(reason: str) -> Finding:
+    body = f"{reason}\nIt is tried again at the next scheduled time. Files put in the inbox still work."
+    return Finding("source_failing", "warning", "ONS's data cannot be fetched", body)
+
+
+def delivery_failing(channel: str, reason: str) -> Finding:
+    body = f"{reason}\nPlanning goes on, and the queue is sent once this is mended."
+    return Finding("delivery_failing", "warning", f"Deliveries to {channel} keep failing", body, channel)
+
+
+def undeliverable(channel: str, reason: str) -> Finding:
+    body = f"{reason}\nLater messages are not held up. For InfluxDB, mend the cause and run `rtops republish`."
+    return Finding("undeliverable", "warning", f"A message to {channel} was given up", body, channel)
+
+
+def _predicted_shortfall(plan: Json) -> list[Finding]:
+    months, system = plan["months"], plan["system"]
+    short_mw, demand_mw, chances = system["shortfall_mw"], system["demand_mw"], system["shortfall_probability"]
+    if not (warned := warning.warned_months(short_mw, chances)):
+        return []
+    first = next((t for t in warned if short_mw[t] > 0), warned[0])
+    worst = max(warned, key=short_mw.__getitem__)
+    chance = "" if chances[first] is None else f" (probability {chances[first]:.0%})"
+    if short_mw[first] > 0:
+        title = f"Demand shortfall of {short_mw[first]:,.1f} MW predicted for {months[first]}{chance}"
+        what = (
+            f"falls short in {sum(mw > 0 for mw in short_mw)} month(s). The worst is {months[worst]}: "
+            f"{short_mw[worst]:,.1f} MW of a demand of {demand_mw[worst]:,.1f} MW"
+        )
+    else:
+        title = f"Demand shortfall likely in {months[first]}{chance}"
+        what = f"meets demand on the forecast, but most scenarios fall short in {len(warned)} month(s)"
+    body = (
+        f"The plan for {months[0]} {what}.\nArrange other supply or reduce demand. `rtops guidelines` shows each month."
+    )
+    severity = max((warning.severity(t, short_mw[t] / demand_mw[t]) for t in warned), key=SEVERITIES.index)
+    details = {"month": months[first], "shortfall_mw": short_mw[first], "probability": chances[first]}
+    return [Finding("predicted_shortfall", severity, title, body, details=details)]
+
+
+def _limits_broken(plan: Json) -> list[Finding]:
+    by_kind = defaultdict(list)
+    for violation in plan["violations"]:
+        if violation["kind"] != "demand":
+            by_kind[violation["kind"]].append(violation)
+    found = []
+    for kind, breaches in by_kind.items():
+        lines = [
+            f"{v['month']}: {plan['plants'][v['plant']]['name'] if v['plant'] else 'the system'}, "
+            f"by {v['amount']:,.2f} {v['unit']}"
+            for v in breaches[:5]
+        ]
+        body = "\n".join(
+            [f"{len(breaches)} breach(es), from:", *lines, "Check the limit, or change `planning.priority`."]
+        )
+        soon = Month.parse(breaches[0]["month"]) - Month.parse(plan["months"][0]) < 3
+        title = f"The plan for {plan['months'][0]} cannot keep {kind} in {breaches[0]['month']}"
+        found.append(Finding("limit_broken", "warning" if soon else "info", title, body, kind, breaches[0]))
+    return found
+
+
+def _fallback(plan: Json) -> list[Finding]:
+    if not plan["fallback_reasons"]:
+        return []
+    body = f"Because {' and '.join(plan['fallback_reasons'])}. The plan may be followed, but may yield less."
+    body += f"\nReplay the solve with: {plan['reproducer']}" if plan["reproducer"] else ""
+    return [
+        Finding("fallback", "warning", f"The plan for {plan['months'][0]} fell back to {plan['method'].upper()}", body)
+    ]

@@ -1,0 +1,70 @@
+"""The inbox folder: which files are ready, and putting them away afterwards."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import time
+from itertools import count
+from pathlib import Path
+
+from rtops.inputs.files import write_whole
+
+PROCESSED, REJECTED = "processed", "rejected"
+_UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", ".swp", "~")
+_CLUTTER = (PROCESSED, REJECTED, "thumbs.db", "desktop.ini", "lost+found")
+
+
+class Inbox:
+    def __init__(self, folder: Path, settle_seconds: float) -> None:
+        self._folder, self._settle_seconds = folder, settle_seconds
+        self._still_since: dict[Path, tuple[object, float]] = {}
+
+    def look(self) -> tuple[list[Path], bool]:
+        """The entries that are ready, oldest first, and whether others may soon be."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        before, self._still_since, ready = self._still_since, {}, []
+        for path in self._folder.iterdir():
+            if path.name.startswith((".", "~$")) or path.name.endswith(_UNFINISHED) or path.name.lower() in _CLUTTER:
+                continue
+            try:
+                files = [file for file in sorted(path.rglob("*")) if file.is_file()] if path.is_dir() else [path]
+                stats = [file.stat() for file in files]
+            except FileNotFoundError:
+                continue
+            if not files:
+                continue
+            shape = [(stat.st_size, stat.st_mtime_ns) for stat in stats]
+            # A copy can carry an old modification time, but never an old change time.
+            age = max(time.time() - max(stat.st_ctime for stat in stats), 0.0)
+            since = before[path][1] if path in before and before[path][0] == shape else time.monotonic() - age
+            self._still_since[path] = shape, since
+            if time.monotonic() - since >= self._settle_seconds and not any(map(_open_for_writing, files)):
+                ready.append((max(stat.st_mtime_ns for stat in stats), path))
+        return [path for _, path in sorted(ready)], len(ready) < len(self._still_since)
+
+    def put_away(self, path: Path, reason: str | None = None) -> None:
+        """Into `processed`, or with a reason into `rejected`. Nothing is deleted or overwritten."""
+        folder = self._folder / (PROCESSED if reason is None else REJECTED)
+        folder.mkdir(exist_ok=True)
+        names = (path.name if k == 1 else f"{path.stem}.{k}{path.suffix}" for k in count(1))
+        target = next(folder / name for name in names if not os.path.lexists(folder / name))
+        if reason is not None:
+            write_whole(folder / f"{target.name[:150]}.reason.txt", reason + "\n")
+        path.rename(target)
+
+
+def _open_for_writing(path: Path) -> bool:
+    """Linux refuses a read lease on such a file. Elsewhere, and for other users' files, stillness must do."""
+    if sys.platform != "linux" or not path.is_file():
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # the default, SIGIO, would kill us if a writer came
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

@@ -1,0 +1,126 @@
+"""Issues the plans that the ledger says are due: the next month's, a revision, or a provisional one."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from rtops.daemon import findings
+from rtops.daemon.knowledge import Knowledge
+from rtops.inputs.forecasters import forecaster_named
+from rtops.planning.cycle import plan_month
+from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state
+from rtops.reproducer import with_reproducer
+from rtops.settings import Settings
+from rtops.store import alerts, observations, outbox, plans
+from rtops.store.ledger import Ledger
+from rtops.system.case import Case
+from rtops.system.months import Month
+from rtops.system.series import Array
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Due:
+    """A month to plan. States are worked out afresh from `first_stale` up to it."""
+
+    month: Month
+    first_stale: Month
+    provisional: bool = False
+
+
+def next_due(ledger: Ledger, knowledge: Knowledge, now: datetime) -> Due | None:
+    start, latest = knowledge.start(ledger), plans.latest_final(ledger)
+    if latest is None:
+        return Due(start, start)
+    following = latest.month + 1
+    stale = max(min(observations.earliest_change(ledger, latest.receipt) or following, following), start)
+    if observations.plants_with_inflow(ledger, latest.month) >= set(knowledge.case(ledger, following).cascade.ids):
+        return Due(following, stale)
+    if stale <= latest.month:
+        return Due(latest.month, stale)
+    late_months = Month.holding(now) - latest.month
+    for month in following.span(late_months if late_months <= findings.MOST_PROVISIONAL_MONTHS else 0):
+        issued = plans.issued_for(ledger, month)
+        if issued is None or (observations.earliest_change(ledger, issued.receipt) or month + 1) <= month:
+            return Due(month, following, provisional=True)
+    return None
+
+
+def issue_next(ledger: Ledger, knowledge: Knowledge, settings: Settings, now: datetime) -> bool:
+    """Issue one plan if any is due. Its states, alerts and outgoing message commit with it."""
+    with ledger.transaction(write=False):
+        if (due := next_due(ledger, knowledge, now)) is None:
+            return False
+        receipt = observations.last_receipt(ledger)
+        states, happened = _states_up_to(ledger, knowledge, settings, due)
+        case = knowledge.case(ledger, due.month)
+    # Only `perfect` is handed the folder's own record of the future.
+    future = knowledge.folder_case() if settings.planning.forecast == "perfect" else case
+    made = plan_month(case, states[-1][1], settings.planning, forecaster_named(settings.planning.forecast, future))
+    plan = with_reproducer(case, made, settings.reproducers).to_dict()
+    kind = "provisional plan" if due.provisional else "plan"
+    with ledger.transaction():
+        knowledge.adopt(ledger, case)
+        if not due.provisional:
+            for ids, state in states:
+                plans.add_state(ledger, state.month, _by_plant(ids, state))
+        plan_id = plans.add_plan(ledger, plan, due.provisional, receipt, now)
+        if settings.influxdb.url:
+            outbox.enqueue(ledger, outbox.INFLUXDB, {"plan": plan_id}, now)
+        log.info("%s for %s: %s, %.1f MW on average", kind, due.month, plan["status"], plan["energy_avg_mw"])
+        alerts.settle(ledger, findings.ABOUT_PLANS, findings.in_plan(plan), now)
+        if not due.provisional:
+            alerts.settle(ledger, ["shortfall"], happened, now)
+    return True
+
+
+def _states_up_to(
+    ledger: Ledger, knowledge: Knowledge, settings: Settings, due: Due
+) -> tuple[list[tuple[tuple[str, ...], State]], list[alerts.Finding]]:
+    """Each stale state with its plants' ids, from the guidelines as they were issued; and last month's shortfall."""
+    states: list[tuple[tuple[str, ...], State]] = []
+    happened: list[alerts.Finding] = []
+    before = plans.state_of(ledger, due.first_stale - 1)
+    for month in due.first_stale.span(due.month - due.first_stale + 1):
+        case, issued = knowledge.case(ledger, month), plans.issued_for(ledger, month - 1)
+        if issued is None:
+            state = starting_state(case, month)
+        else:
+            followed = plans.plan_by_id(ledger, issued.id)
+            opening = _state(case, month - 1, before)
+            state, operation = advance(case, opening, _guideline(case, followed), settings.planning.head_at)
+            metered_mw = case.recorded("generation_mw", month - 1, 1)[0]
+            happened = findings.in_month(
+                followed, np.where(np.isnan(metered_mw), operation.generation_mw[0], metered_mw)
+            )
+        states.append((case.cascade.ids, state))
+        before = _by_plant(case.cascade.ids, state)
+    return states, happened
+
+
+def _by_plant(ids: tuple[str, ...], state: State) -> plans.Json:
+    return {
+        plant: {"storage_start_hm3": storage_hm3, "source": source}
+        for plant, storage_hm3, source in zip(ids, state.storage_hm3.tolist(), state.sources, strict=True)
+    }
+
+
+def _state(case: Case, month: Month, plants: plans.Json) -> State:
+    """A plant that has joined the case since then starts from its initial storage."""
+    found = [
+        plants.get(plant.id, {"storage_start_hm3": plant.initial_storage_hm3, "source": "initial"})
+        for plant in case.cascade.plants
+    ]
+    return State(month, np.array([p["storage_start_hm3"] for p in found]), tuple(p["source"] for p in found))
+
+
+def _guideline(case: Case, plan: plans.Json) -> dict[str, Array]:
+    return {
+        key: np.array([plan["plants"][plant][key][0] if plant in plan["plants"] else 0.0 for plant in case.cascade.ids])
+        for key in GUIDELINE_KEYS
+    }

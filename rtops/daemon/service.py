@@ -1,0 +1,151 @@
+"""The process around the duties: the lock, the scheduler, the web server and the signals."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from filelock import FileLock, Timeout
+
+from rtops.daemon.cron import trigger_of
+from rtops.daemon.duties import Duties
+from rtops.errors import RtopsError, StoreError
+
+RETRY_SECONDS = 10.0
+_DELIVERY_SECONDS = 1.0
+_GRACE_SECONDS = 1.5
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def sole_daemon(ledger: Path) -> Iterator[None]:
+    """The system frees the lock when the process dies, so there is never a stale one."""
+    lock = FileLock(f"{ledger.resolve()}.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise StoreError(
+            f"another daemon is running on {ledger}\n  hint: stop it first; other commands work beside it"
+        ) from None
+    except OSError as error:
+        raise StoreError(f"{ledger} cannot be locked: {error.strerror}\n  hint: check its folder") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Service:
+    """The scheduler only wakes the duties. They run off the main thread, which stays free to take signals."""
+
+    def __init__(self, duties: Duties) -> None:
+        self.duties, self.address = duties, ""
+        self._cron = trigger_of(duties.settings.schedule)
+        self._planning, self._delivering = threading.Lock(), threading.Lock()
+        self._failures: dict[str, tuple[str, float]] = {}  # by duty: the reason, and when to try again
+
+    def once(self) -> tuple[int, dict[str, str]]:
+        """Do all that is due. Gives the number of plans, and the reason for each channel that failed."""
+        duties, issued, failures, errors = self.duties, [0], dict[str, str](), list[Exception]()
+
+        def work() -> None:
+            with self._planning:
+                try:
+                    if duties.settings.ons.poll:
+                        duties.poll_ons()
+                    try:
+                        issued[0] = duties.plan(wait_for_files=True)
+                    finally:
+                        failures.update(duties.deliver())
+                except Exception as error:
+                    errors.append(error)
+
+        with sole_daemon(duties.settings.ledger), self._signals():
+            duties.check_ledger()
+            (worker := threading.Thread(target=work, daemon=True)).start()
+            while worker.is_alive() and not duties.stopping.is_set():
+                worker.join(0.05)
+        if errors:
+            raise errors[0]
+        return issued[0], failures
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The daemon, for as long as the block lasts."""
+        settings, scheduler = self.duties.settings, BackgroundScheduler(timezone=self.duties.settings.schedule.timezone)
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)  # a wake-up skipped during a long solve is no news
+        with sole_daemon(settings.ledger), self._signals(), ExitStack() as stack:
+            self.duties.check_ledger()
+            if settings.web.enabled:
+                from rtops.web.server import serving
+
+                self.address = stack.enter_context(serving(settings, self.duties.clock, self.duties.take_posted))
+            late_is_fine = {"misfire_grace_time": None, "coalesce": True}
+            scheduler.add_job(self._wake, self._cron, next_run_time=settings.schedule.now(), **late_is_fine)
+            scheduler.add_job(self._deliver, "interval", seconds=_DELIVERY_SECONDS, **late_is_fine)
+            if settings.schedule.inbox_poll_seconds:
+                scheduler.add_job(self._plan, "interval", seconds=settings.schedule.inbox_poll_seconds, **late_is_fine)
+            scheduler.start()
+            log.info(
+                "watching %s; waking at '%s' (%s)", settings.inbox, settings.schedule.cron, settings.schedule.timezone
+            )
+            try:
+                yield
+            finally:
+                scheduler.shutdown(wait=False)
+
+    def _wake(self) -> None:
+        if self.duties.settings.ons.poll:
+            self._attempt("fetching", self._planning, self.duties.poll_ons)
+        self._attempt("planning", self._planning, lambda: self.duties.plan(wait_for_files=True))
+
+    def _plan(self) -> None:
+        self._attempt("planning", self._planning, self.duties.plan)
+
+    def _deliver(self) -> None:
+        self._attempt("delivery", self._delivering, self.duties.deliver)
+
+    def _attempt(self, name: str, lock: threading.Lock, duty: Callable[[], object]) -> None:
+        """Nothing that a duty raises ends the daemon. A lasting failure is logged once, and tried again."""
+        with lock:
+            reason, retry_at = self._failures.get(name, ("", 0.0))
+            if self.duties.stopping.is_set() or time.monotonic() < retry_at:
+                return
+            try:
+                duty()
+            except Exception as error:
+                self._failures[name] = str(error), time.monotonic() + RETRY_SECONDS
+                if str(error) != reason:
+                    log.error("%s failed: %s", name, error, exc_info=not isinstance(error, RtopsError))
+                    if name == "planning" and isinstance(error, StoreError) and "the ledger" in str(error):
+                        self.duties.tell_directly(str(error))
+            else:
+                if self._failures.pop(name, None):
+                    log.info("%s works again", name)
+
+    @contextmanager
+    def _signals(self) -> Iterator[None]:
+        """SIGTERM and Ctrl-C set `stopping`. Leaving waits briefly for the duties, and then goes without them."""
+        kinds = (signal.SIGTERM, signal.SIGINT)
+        before = [signal.signal(kind, lambda *_: self.duties.stopping.set()) for kind in kinds]
+        try:
+            yield
+        finally:
+            self.duties.stopping.set()
+            for lock in (self._planning, self._delivering):
+                if not lock.acquire(timeout=_GRACE_SECONDS):
+                    # A solve cannot be interrupted, and need not be: the ledger only ever holds whole steps.
+                    log.info("stopped; the work in hand is taken up again at the next start")
+                    sys.stdout.flush()
+                    os._exit(0)
+                lock.release()
+            for kind, handler in zip(kinds, before, strict=True):
+                signal.signal(kind, handler)

@@ -1,0 +1,51 @@
+"""Saves a solve that fell back as a case folder that one command replays."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import tomli_w
+
+from rtops.errors import StoreError
+from rtops.inputs.files import write_whole
+from rtops.inputs.folder import case_files, flows_text
+from rtops.planning.outlook import history_before
+from rtops.planning.plan import Plan
+from rtops.system.case import Case
+from rtops.system.series import Series
+
+
+def with_reproducer(case: Case, plan: Plan, parent: Path) -> Plan:
+    """The plan, naming its reproducer if it fell back. A full disk must not cost the plan itself."""
+    if not plan.fallback_reasons:
+        return plan
+    files = _files(case, plan)
+    folder = parent / f"{plan.months[0]}-{hashlib.sha256(repr(files).encode()).hexdigest()[:8]}"
+    try:
+        for name, text in files.items():
+            write_whole(folder / name, text)
+    except StoreError as error:
+        logging.getLogger(__name__).error("no reproducer was saved: %s", error)
+        return plan
+    return replace(plan, reproducer=f"rtops plan --config {shlex.quote(str(folder.absolute() / 'config.toml'))}")
+
+
+def _files(case: Case, plan: Plan) -> dict[str, str]:
+    first, history = plan.months[0], history_before(case, plan.months[0])
+    forecast = Series(first, plan.plants["natural_inflow_m3s"])
+    inflows = Series(case.inflows_m3s.first, history.natural_m3s) if len(history.natural_m3s) else forecast
+    storage = Series(first - 1, plan.state.storage_hm3[None])
+    if plan.ending_hm3 is not None:
+        storage = storage.updated(Series(plan.months[-1], plan.ending_hm3[None]))
+    planning = plan.settings.model_dump(mode="json", exclude_none=True) | {
+        "forecast": "file:forecast.csv",
+        "terminal": "value" if plan.ending_hm3 is None else "records",
+    }
+    return case_files(replace(case, inflows_m3s=inflows, records={"storage_end_hm3": storage})) | {
+        "forecast.csv": flows_text(case.cascade.ids, forecast),
+        "config.toml": tomli_w.dumps({"case": ".", "start": str(first), "planning": planning}),
+    }

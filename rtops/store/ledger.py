@@ -1,0 +1,126 @@
+"""The SQLite file that everything else follows from: opening it, migrating it and changing it all at once."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from rtops.errors import InputError, StoreError
+from rtops.store import migrations
+
+IN_MEMORY = Path(":memory:")
+_BUSY_SECONDS = 60
+
+
+class Ledger:
+    """One connection, for one thread. The tables have their own modules beside this one."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def rows(self, sql: str, *values: object) -> list[Any]:
+        return self._connection.execute(sql, values).fetchall()
+
+    def value(self, sql: str, *values: object) -> Any:
+        """The first column of the first row, or None."""
+        return next((row[0] for row in self.rows(sql, *values)), None)
+
+    def insert(self, table: str, **columns: object) -> int:
+        sql = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+        return self._connection.execute(sql, tuple(columns.values())).lastrowid or 0
+
+    def many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        self._connection.executemany(sql, rows)
+
+    def meta(self, key: str) -> str | None:
+        found: str | None = self.value("SELECT value FROM meta WHERE key = ?", key)
+        return found
+
+    def set_meta(self, key: str, value: str) -> None:
+        if self.meta(key) != value:
+            self.rows("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """All or nothing. Without `write`, a steady view that blocks nobody."""
+        self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        try:
+            yield
+            self._connection.commit()
+        except BaseException:
+            self._connection.rollback()
+            raise
+
+    def back_up(self, target: Path) -> None:
+        """A whole, checked copy in one file, while others go on writing."""
+        partial = target.with_name(f".{target.name}.part")
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            partial.unlink(missing_ok=True)
+            try:
+                with closing(sqlite3.connect(partial)) as copy:
+                    self._connection.backup(copy)
+                    copy.execute("PRAGMA journal_mode = DELETE")
+                    if (verdict := copy.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
+                        raise sqlite3.DatabaseError(verdict)
+                partial.replace(target)
+            finally:
+                partial.unlink(missing_ok=True)
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"the backup to {target} failed: {error}\n  hint: check the path and the disk") from error
+
+
+@contextmanager
+def open_ledger(path: Path, create: bool = False) -> Iterator[Ledger]:
+    """Any failure of SQLite inside the block becomes a StoreError."""
+    if not create and not path.exists():
+        raise InputError("there is no ledger yet", path, hint="`rtops run --once` makes it, and the first plan")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        connection = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
+    except (OSError, sqlite3.Error) as error:
+        raise _failed(path, error) from error
+    try:
+        connection.row_factory = sqlite3.Row
+        ledger = Ledger(connection)
+        _bring_up_to_date(ledger, path)
+        yield ledger
+    except sqlite3.Error as error:
+        raise _failed(path, error) from error
+    finally:
+        connection.close()
+
+
+def _bring_up_to_date(ledger: Ledger, path: Path) -> None:
+    latest = len(migrations.STEPS)
+    with ledger.transaction(write=False):
+        version, owner = ledger.value("PRAGMA user_version"), ledger.value("PRAGMA application_id")
+        is_foreign = owner != migrations.APPLICATION_ID and ledger.value("SELECT count(*) FROM sqlite_master")
+    if is_foreign:
+        raise StoreError(f"{path} is not an rtops ledger\n  hint: set `ledger` to another file")
+    if version > latest:
+        raise StoreError(
+            f"{path} has format {version}, from a newer rtops; this one knows up to {latest}\n"
+            "  hint: upgrade rtops, or restore a backup from before the upgrade"
+        )
+    ledger.rows("PRAGMA journal_mode = WAL")
+    ledger.rows("PRAGMA synchronous = FULL")
+    if version == latest:
+        return
+    if version:
+        ledger.back_up(path.with_name(f"{path.name}.format-{version}"))
+    with ledger.transaction():
+        for step in migrations.STEPS[ledger.value("PRAGMA user_version") :]:  # another process may have been first
+            for statement in step:
+                ledger.rows(statement)
+        ledger.rows(f"PRAGMA application_id = {migrations.APPLICATION_ID}")
+        ledger.rows(f"PRAGMA user_version = {latest}")
+
+
+def _failed(path: Path, error: Exception) -> StoreError:
+    damaged = "malformed" in str(error) or "not a database" in str(error)
+    hint = "restore a backup" if damaged else "check the free space and permissions; nothing committed is lost"
+    return StoreError(f"the ledger {path} failed: {error}\n  hint: {hint}")

@@ -1,0 +1,44 @@
+"""The ledger's schema, as the steps that build it. A released step is never edited: add another."""
+
+from __future__ import annotations
+
+APPLICATION_ID = 0x52544F50  # "RTOP"
+
+_FIRST = (
+    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE receipts (id INTEGER PRIMARY KEY, source TEXT NOT NULL, received_at TEXT NOT NULL)",
+    # Rows are only added. For one month, plant and name, the latest receipt holds.
+    """CREATE TABLE observations (
+        month TEXT NOT NULL, plant TEXT NOT NULL, name TEXT NOT NULL,
+        receipt INTEGER NOT NULL REFERENCES receipts, value REAL NOT NULL,
+        PRIMARY KEY (month, plant, name, receipt)) WITHOUT ROWID""",
+    "CREATE INDEX observations_by_receipt ON observations (receipt)",
+    "CREATE TABLE decks (receipt INTEGER PRIMARY KEY REFERENCES receipts, month TEXT NOT NULL, files TEXT NOT NULL)",
+    """CREATE TABLE states (
+        month TEXT NOT NULL, revision INTEGER NOT NULL, plants TEXT NOT NULL, PRIMARY KEY (month, revision))""",
+    # `receipt` is the last one that the plan knew of.
+    """CREATE TABLE plans (
+        id INTEGER PRIMARY KEY, issued TEXT NOT NULL, revision INTEGER NOT NULL, provisional INTEGER NOT NULL,
+        receipt INTEGER NOT NULL, issued_at TEXT NOT NULL, status TEXT NOT NULL, energy_avg_mw REAL NOT NULL,
+        solve_seconds REAL NOT NULL, body TEXT NOT NULL, UNIQUE (issued, revision))""",
+    """CREATE VIEW guidelines AS
+        SELECT issued, revision, provisional, month.value AS month, plant.key AS plant,
+            json_extract(plant.value, '$.storage_end_hm3[' || month.key || ']') AS storage_end_hm3,
+            json_extract(plant.value, '$.turbined_m3s[' || month.key || ']') AS turbined_m3s,
+            json_extract(plant.value, '$.spill_m3s[' || month.key || ']') AS spill_m3s,
+            json_extract(plant.value, '$.generation_mw[' || month.key || ']') AS generation_mw,
+            json_extract(plant.value, '$.natural_inflow_m3s[' || month.key || ']') AS natural_inflow_m3s
+        FROM plans, json_each(body, '$.plants') AS plant, json_each(body, '$.months') AS month""",
+    # `news` is what has happened to an alert that nobody has been told yet.
+    """CREATE TABLE alerts (
+        id INTEGER PRIMARY KEY, kind TEXT NOT NULL, subject TEXT NOT NULL, severity TEXT NOT NULL, peak TEXT NOT NULL,
+        title TEXT NOT NULL, body TEXT NOT NULL, details TEXT NOT NULL, opened_at TEXT NOT NULL,
+        acknowledged_at TEXT, resolved_at TEXT, news TEXT)""",
+    "CREATE UNIQUE INDEX open_alerts ON alerts (kind, subject) WHERE resolved_at IS NULL",
+    "CREATE INDEX alerts_with_news ON alerts (id) WHERE news IS NOT NULL",
+    """CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, channel TEXT NOT NULL, payload TEXT NOT NULL, queued_at TEXT NOT NULL,
+        attempts INTEGER NOT NULL DEFAULT 0, error TEXT, abandoned INTEGER NOT NULL DEFAULT 0)""",
+)
+
+STEPS: tuple[tuple[str, ...], ...] = (_FIRST,)

@@ -1,0 +1,70 @@
+"""What the ledger has been told: observations and decks, each under the receipt that brought it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from rtops.store.ledger import Ledger
+from rtops.system.months import Month
+
+INFLOW = "inflow_m3s"
+
+
+class Observation(NamedTuple):
+    month: str
+    plant: str
+    name: str
+    value: float
+
+
+def current(ledger: Ledger, first: str, last: str) -> dict[tuple[str, str, str], float]:
+    sql = "SELECT month, plant, name, value FROM observations WHERE month BETWEEN ? AND ? ORDER BY receipt"
+    return {(month, plant, name): value for month, plant, name, value in ledger.rows(sql, first, last)}
+
+
+def add_receipt(ledger: Ledger, source: str, now: datetime, observations: Iterable[Observation]) -> int:
+    receipt = ledger.insert("receipts", source=source, received_at=now.isoformat(timespec="seconds"))
+    sql = "INSERT INTO observations (receipt, month, plant, name, value) VALUES (?, ?, ?, ?, ?)"
+    ledger.many(sql, [(receipt, *observation) for observation in observations])
+    return receipt
+
+
+def last_receipt(ledger: Ledger) -> int:
+    return int(ledger.value("SELECT max(id) FROM receipts") or 0)
+
+
+def received(ledger: Ledger, first_receipt: int, last_receipt: int) -> list[Observation]:
+    """Oldest first, so that a correction follows what it corrects."""
+    sql = "SELECT month, plant, name, value FROM observations WHERE receipt BETWEEN ? AND ? ORDER BY receipt"
+    return [Observation(*row) for row in ledger.rows(sql, first_receipt, last_receipt)]
+
+
+def earliest_change(ledger: Ledger, after_receipt: int) -> Month | None:
+    """The first month whose opening state or plan is touched by what came after this receipt."""
+    sql = "SELECT min(month) FROM observations INDEXED BY observations_by_receipt WHERE receipt > ?"
+    observed = ledger.value(sql, after_receipt)
+    deck = ledger.value("SELECT min(month) FROM decks WHERE receipt > ?", after_receipt)
+    return min([Month.parse(m) + lag for m, lag in ((observed, 1), (deck, 0)) if m], default=None)
+
+
+def plants_with_inflow(ledger: Ledger, month: Month) -> set[str]:
+    return {plant for _, plant, name in current(ledger, str(month), str(month)) if name == INFLOW}
+
+
+def add_deck(ledger: Ledger, receipt: int, month: Month, files: dict[str, str]) -> None:
+    """`files` is the text of the case folder that the deck became."""
+    ledger.insert("decks", receipt=receipt, month=str(month), files=json.dumps(files))
+
+
+def deck_in_force(ledger: Ledger, month: Month) -> int | None:
+    sql = "SELECT receipt FROM decks WHERE month <= ? ORDER BY month DESC, receipt DESC LIMIT 1"
+    receipt: int | None = ledger.value(sql, str(month))
+    return receipt
+
+
+def deck_files(ledger: Ledger, receipt: int) -> dict[str, str]:
+    files: dict[str, str] = json.loads(ledger.value("SELECT files FROM decks WHERE receipt = ?", receipt))
+    return files

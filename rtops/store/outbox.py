@@ -1,0 +1,63 @@
+"""The outgoing queue. A message is added with the change that causes it, and removed once it is delivered."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from rtops.store.ledger import Ledger
+
+INFLUXDB = "influxdb"
+
+
+@dataclass(frozen=True)
+class Message:
+    id: int
+    payload: dict[str, Any]
+    attempts: int
+
+
+class NotDelivered(Exception):
+    """`hopeless` means that this message would fail again. `needs_person` means that the settings are at fault."""
+
+    def __init__(self, reason: str, hopeless: bool = False, needs_person: bool = False) -> None:
+        super().__init__(reason)
+        self.hopeless, self.needs_person = hopeless, needs_person
+
+
+def enqueue(ledger: Ledger, channel: str, payload: dict[str, Any], now: datetime) -> None:
+    ledger.insert("outbox", channel=channel, payload=json.dumps(payload), queued_at=now.isoformat(timespec="seconds"))
+
+
+def enqueue_everything(ledger: Ledger, now: datetime) -> None:
+    """Queue the whole ledger for InfluxDB in the order it happened, in place of what was waiting."""
+    ledger.rows("DELETE FROM outbox WHERE channel = ?", INFLUXDB)
+    for key, table in (("receipt", "receipts"), ("plan", "plans")):
+        for (row_id,) in ledger.rows(f"SELECT id FROM {table} ORDER BY id"):
+            enqueue(ledger, INFLUXDB, {key: row_id}, now)
+
+
+def waiting(ledger: Ledger, channel: str) -> list[Message]:
+    sql = "SELECT id, payload, attempts FROM outbox WHERE channel = ? AND NOT abandoned ORDER BY id"
+    return [Message(row[0], json.loads(row[1]), row[2]) for row in ledger.rows(sql, channel)]
+
+
+def delivered(ledger: Ledger, message: Message) -> None:
+    ledger.rows("DELETE FROM outbox WHERE id = ?", message.id)
+
+
+def failed(ledger: Ledger, message: Message, error: str, abandon: bool) -> None:
+    sql = "UPDATE outbox SET attempts = attempts + 1, error = ?, abandoned = ? WHERE id = ?"
+    ledger.rows(sql, error, abandon, message.id)
+
+
+def summary(ledger: Ledger) -> dict[str, dict[str, Any]]:
+    """For each channel with anything queued: how much waits, since when, how much was abandoned, and why."""
+    sql = """SELECT channel, sum(NOT abandoned) AS waiting, sum(abandoned) AS abandoned,
+            min(CASE WHEN NOT abandoned THEN queued_at END) AS since,
+            (SELECT error FROM outbox WHERE channel = each.channel AND error IS NOT NULL
+                ORDER BY abandoned, id LIMIT 1) AS error
+        FROM outbox AS each GROUP BY channel"""
+    return {row[0]: {key: row[key] for key in ("waiting", "abandoned", "since", "error")} for row in ledger.rows(sql)}

@@ -1,0 +1,100 @@
+"""Plans and states in the ledger. A change is a new revision, so what was issued stays on record."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from rtops.errors import InputError
+from rtops.store.ledger import Ledger
+from rtops.system.months import Month
+
+Json = dict[str, Any]
+_HEADING = "issued, revision, provisional, issued_at, status, energy_avg_mw, solve_seconds"
+
+
+@dataclass(frozen=True)
+class Issue:
+    """Which plan, and the last receipt that it knew of."""
+
+    id: int
+    month: Month
+    receipt: int
+
+
+def add_plan(ledger: Ledger, plan: Json, provisional: bool, receipt: int, now: datetime) -> int:
+    issued = plan["months"][0]
+    return ledger.insert(
+        "plans",
+        issued=issued,
+        revision=1 + ledger.value("SELECT count(*) FROM plans WHERE issued = ?", issued),
+        provisional=provisional,
+        receipt=receipt,
+        issued_at=now.isoformat(timespec="seconds"),
+        **{key: plan[key] for key in ("status", "energy_avg_mw", "solve_seconds")},
+        body=json.dumps({key: value for key, value in plan.items() if key != "solve_seconds"}, separators=(",", ":")),
+    )
+
+
+def latest_final(ledger: Ledger) -> Issue | None:
+    return _issue(ledger, "NOT provisional")
+
+
+def issued_for(ledger: Ledger, month: Month) -> Issue | None:
+    return _issue(ledger, "issued = ?", str(month))
+
+
+def plan_by_id(ledger: Ledger, plan_id: int) -> Json:
+    """The plan as `guidelines --json` prints it."""
+    *_, body = row = ledger.rows(f"SELECT {_HEADING}, body FROM plans WHERE id = ?", plan_id)[0]
+    plan: Json = json.loads(body)
+    return plan | _heading(row)
+
+
+def find_plan(ledger: Ledger, issued: str | None = None, revision: int | None = None) -> Json:
+    """The latest revision of the latest plan, unless another is asked for."""
+    month = None if issued is None else str(Month.parse(issued))
+    found = _issue(
+        ledger,
+        "issued = coalesce(?, (SELECT max(issued) FROM plans)) AND revision = coalesce(?, revision)",
+        month,
+        revision,
+    )
+    if found:
+        return plan_by_id(ledger, found.id)
+    first, last = ledger.rows("SELECT min(issued), max(issued) FROM plans")[0]
+    raise InputError(
+        "there is no plan"
+        + (f" issued for {month}" if month else "")
+        + (f" with revision {revision}" if revision else ""),
+        hint=f"the ledger has plans for {first} to {last}" if first else "`rtops run --once` makes the first",
+    )
+
+
+def headings(ledger: Ledger) -> list[Json]:
+    """Every plan and revision without its figures, oldest first."""
+    return [_heading(row) for row in ledger.rows(f"SELECT {_HEADING} FROM plans ORDER BY issued, revision")]
+
+
+def add_state(ledger: Ledger, month: Month, plants: Json) -> None:
+    """`plants` gives each one's `storage_start_hm3` and `source`. An unchanged state adds nothing."""
+    if state_of(ledger, month) != plants:
+        revision = 1 + ledger.value("SELECT count(*) FROM states WHERE month = ?", str(month))
+        ledger.insert("states", month=str(month), revision=revision, plants=json.dumps(plants))
+
+
+def state_of(ledger: Ledger, month: Month) -> Json:
+    text = ledger.value("SELECT plants FROM states WHERE month = ? ORDER BY revision DESC LIMIT 1", str(month))
+    plants: Json = json.loads(text or "{}")
+    return plants
+
+
+def _issue(ledger: Ledger, condition: str, *values: object) -> Issue | None:
+    sql = f"SELECT id, issued, receipt FROM plans WHERE {condition} ORDER BY issued DESC, revision DESC LIMIT 1"
+    return next((Issue(row[0], Month.parse(row[1]), row[2]) for row in ledger.rows(sql, *values)), None)
+
+
+def _heading(row: Any) -> Json:
+    return {key: row[key] for key in _HEADING.split(", ")} | {"provisional": bool(row["provisional"])}

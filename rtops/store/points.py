@@ -1,0 +1,73 @@
+"""The ledger's contents as InfluxDB points, stamped with the start of the month that they are about."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from influxdb_client import Point
+
+from rtops.store import observations, plans
+from rtops.store.ledger import Ledger
+from rtops.system.months import Month
+
+_FORECAST = ("natural_inflow_m3s", "natural_inflow_p10_m3s", "natural_inflow_p90_m3s")
+_GUIDELINE = (
+    "storage_end_hm3",
+    "turbined_m3s",
+    "spill_m3s",
+    "generation_mw",
+    "head_m",
+    "water_value_mwh_per_hm3",
+    "min_storage_hm3",
+    "max_storage_hm3",
+)
+Row = tuple[str, str, dict[str, str], dict[str, Any]]  # measurement, month, tags, fields
+
+
+def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str]) -> list[str]:
+    """Line protocol for one queued plan or receipt. Writing it twice changes nothing."""
+    if "plan" in payload:
+        rows = _plan_rows(plans.plan_by_id(ledger, payload["plan"]))
+    else:
+        rows = _observation_rows(observations.received(ledger, payload["receipt"], payload["receipt"]))
+    label = {"synthetic": "true"} if ledger.meta("synthetic") == "True" else {}
+    return [
+        Point.from_dict(
+            {
+                "measurement": measurement,
+                # Line protocol has no way to write a backslash before a separator, so a look-alike stands in.
+                "tags": {key: text.replace("\\", "⧵") for key, text in {**tags, **label, **own_tags}.items()},
+                "fields": fields,
+                "time": int(Month.parse(month).begins.timestamp()),
+            },
+            write_precision="s",
+        ).to_line_protocol()
+        for measurement, month, own_tags, fields in rows
+    ]
+
+
+def _plan_rows(plan: plans.Json) -> Iterator[Row]:
+    """Each figure goes twice: where later plans overwrite it, and under its issue month, where they do not."""
+    issue = {"issued": plan["issued"], "revision": str(plan["revision"])}
+    provisional = {"provisional": plan["provisional"]}
+    parts = [("system", {}, plan["system"])]
+    for plant, values in plan["plants"].items():
+        parts.append(("guideline", {"plant": plant}, {key: values[key] for key in _GUIDELINE}))
+        parts.append(("forecast", {"plant": plant}, {key: values[key] for key in _FORECAST if key in values}))
+        start = {"storage_start_hm3": float(values["storage_start_hm3"]), "source": values["storage_source"]}
+        yield "state", plan["issued"], {"plant": plant}, start | provisional
+    for measurement, tags, series in parts:
+        for t, month in enumerate(plan["months"]):
+            fields = {key: float(values[t]) for key, values in series.items() if values[t] is not None} | provisional
+            yield measurement, month, tags, fields | {"issued": plan["issued"]}
+            yield f"{measurement}_issued", month, tags | issue, fields
+
+
+def _observation_rows(received: Iterable[observations.Observation]) -> Iterator[Row]:
+    fields: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for month, plant, name, value in received:
+        fields[month, plant][name] = float(value)
+    for (month, plant), values in fields.items():
+        yield "observation", month, {"plant": plant}, values

@@ -1,0 +1,67 @@
+"""Where things stand, from the ledger alone: for `rtops status`, the page and /healthz."""
+
+from __future__ import annotations
+
+import json
+from datetime import datetime, timedelta
+from typing import Any
+
+from rtops.store import alerts, observations, outbox, plans
+from rtops.store.ledger import Ledger
+from rtops.system.months import Month
+
+OVERDUE = timedelta(minutes=30)
+
+
+def status_of(ledger: Ledger, now: datetime) -> dict[str, Any]:
+    with ledger.transaction(write=False):
+        issues, final = plans.headings(ledger), plans.latest_final(ledger)
+        status = {
+            "case": ledger.meta("case"),
+            "synthetic": ledger.meta("synthetic") == "True",
+            "start": ledger.meta("start"),
+            "plans": len({issue["issued"] for issue in issues}),
+            "latest": issues[-1] if issues else None,
+            "state": final and {"month": str(final.month), "plants": plans.state_of(ledger, final.month)},
+            "waiting_for": final and waiting_for(ledger, final.month),
+            "queue": outbox.summary(ledger),
+            "alerts": alerts.open_alerts(ledger),
+        }
+        return status | {"problems": _problems(ledger, status, now)}
+
+
+def waiting_for(ledger: Ledger, month: Month) -> dict[str, Any]:
+    """The plants whose inflow in this month is not yet known, and any later months that are held up by it."""
+    seen = observations.plants_with_inflow(ledger, month)
+    later = ledger.rows("SELECT DISTINCT month FROM observations WHERE month > ? ORDER BY month", str(month))
+    return {
+        "month": str(month),
+        "plants": [plant for plant in json.loads(ledger.meta("plants") or "[]") if plant not in seen],
+        "held_months": [row[0] for row in later],
+    }
+
+
+def waiting_text(waiting: dict[str, Any]) -> str:
+    plants, held = waiting["plants"], waiting["held_months"]
+    if not plants:
+        return f"{waiting['month']} is observed, so the plan for {Month.parse(waiting['month']) + 1} is due"
+    named = ", ".join(plants[:8]) + (f" and {len(plants) - 8} more" if len(plants) > 8 else "")
+    return f"waiting for the inflows of {waiting['month']} at {named}" + (
+        f"; {len(held)} later month(s), from {held[0]}, are held until then" if held else ""
+    )
+
+
+def _problems(ledger: Ledger, status: dict[str, Any], now: datetime) -> list[str]:
+    """What is overdue. None means healthy."""
+    found = [alert["title"] for alert in status["alerts"] if alert["kind"] in ("planning_failed", "delivery_failing")]
+    current = Month.holding(now - OVERDUE)
+    if not status["latest"] or Month.parse(status["latest"]["issued"]) < current:
+        found.append(f"Planning is overdue: there is no guideline for {current}")
+    if status["waiting_for"] and not status["waiting_for"]["plants"]:
+        arrived = ledger.value("SELECT received_at FROM receipts ORDER BY id DESC LIMIT 1")
+        if now - max(map(datetime.fromisoformat, (arrived, status["latest"]["issued_at"]))) > OVERDUE:
+            found.append(f"Planning is overdue: {waiting_text(status['waiting_for'])}")
+    for channel, queue in status["queue"].items():
+        if queue["since"] and now - datetime.fromisoformat(queue["since"]) > OVERDUE:
+            found.append(f"Delivery to {channel} is overdue: {queue['waiting']} waiting since {queue['since']}")
+    return found
