@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,6 +32,11 @@ class History:
     def calendar(self) -> NDArray[np.integer[Any]]:
         """The calendar month of each row, from 0."""
         return np.arange(self.first_index, self.next_index) % 12
+
+    def last_years(self, years: int | None) -> History:
+        """All of it for None."""
+        skipped = max(len(self.natural_m3s) - 12 * years, 0) if years else 0
+        return replace(self, natural_m3s=self.natural_m3s[skipped:], first_index=self.first_index + skipped)
 
     def calendar_ahead(self, months: int) -> NDArray[np.integer[Any]]:
         return np.arange(self.next_index, self.next_index + months) % 12

@@ -13,8 +13,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, fi
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from rtops.errors import InputError, suggest
-from rtops.inputs.files import read_toml
-from rtops.planning.settings import FILE_FORECAST, PlanSettings
+from rtops.inputs.files import FILE_FORECAST, read_toml
+from rtops.planning.settings import PlanSettings
 from rtops.validation import Location, MonthText, checked
 
 EXAMPLE_CASE = Path(__file__).parent / "example"

@@ -13,6 +13,7 @@ from typing import Any
 
 from rtops.errors import InputError, StoreError
 
+FILE_FORECAST = "file:"  # begins the name of a forecast that is read from a file
 MAX_FILE_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 _MARKS = (

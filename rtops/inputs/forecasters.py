@@ -2,16 +2,49 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
 from forecasts import Forecaster, ForecastError, registry
+from forecasts.given import Given, Issue
 from forecasts.perfect import Perfect
 from rtops.errors import InputError, suggest
+from rtops.inputs.files import FILE_FORECAST
+from rtops.inputs.monthly import FUTURE_YEARS, read_flows
+from rtops.inputs.table import read_table
 from rtops.system.case import Case
+from rtops.system.plants import Cascade
 
 
 def forecaster_named(name: str, case: Case) -> Forecaster:
+    """`perfect` is handed the case's whole record. No other forecaster sees it."""
     if name == "perfect":
         return Perfect(case.inflows_m3s.values, case.inflows_m3s.first.index)
+    if name.startswith(FILE_FORECAST):
+        return _from_file(Path(name.removeprefix(FILE_FORECAST)), case.cascade)
     try:
         return registry.load(name)
     except ForecastError as error:
-        raise InputError(str(error), hint=suggest(name, [*registry.BUILT_IN, "perfect"])) from error
+        hint = (
+            "check that its module is on PYTHONPATH" if ":" in name else suggest(name, [*registry.targets(), "perfect"])
+        )
+        raise InputError(str(error), hint=hint) from error
+
+
+def _from_file(path: Path, cascade: Cascade) -> Given:
+    """A table of inflows, with optional `issued` and `scenario` columns."""
+    table = read_table(path)
+    issued = table.months("issued", FUTURE_YEARS) if "issued" in table.columns else [None] * len(table)
+    table.check()
+    groups: dict[int, dict[str, list[int]]] = {}
+    for row, (month, scenario) in enumerate(zip(issued, table.text("scenario"), strict=True)):
+        groups.setdefault(month.index if month else 0, {}).setdefault(scenario, []).append(row)
+    flows_only = replace(table, columns={k: v for k, v in table.columns.items() if k not in ("issued", "scenario")})
+    issues = []
+    for index, scenarios in groups.items():
+        found = [read_flows(flows_only.rows(rows), cascade, years_ahead=FUTURE_YEARS) for rows in scenarios.values()]
+        first, last = min(series.first for series in found), max(series.last for series in found)
+        issues.append(Issue(index, first.index, np.array([s.window(first, last - first + 1) for s in found])))
+    return Given(tuple(issues))

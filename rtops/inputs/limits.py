@@ -9,7 +9,7 @@ import numpy as np
 
 from rtops.errors import InputError, suggest
 from rtops.inputs.dates import DateReader, calendar_month
-from rtops.inputs.monthly import MAX_MW
+from rtops.inputs.monthly import FUTURE_YEARS, MAX_MW
 from rtops.inputs.names import PlantFinder, column_key
 from rtops.inputs.table import Table, csv_text
 from rtops.system.limits import LIMIT_NAMES, SYSTEM_TARGET, Limit, resolve
@@ -27,7 +27,7 @@ _PAIRS = (
 def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
     table.expect(["limit", "value"], ["plant", "month", "from", "to"])
     finder = PlantFinder(cascade)
-    dates = DateReader([cell for key in ("month", "from", "to") for cell in table.text(key)], years_ahead=40)
+    dates = DateReader([cell for key in ("month", "from", "to") for cell in table.text(key)], years_ahead=FUTURE_YEARS)
 
     def when(cell: str) -> When:
         return (calendar_month(cell) or dates.month(cell)) if cell else None

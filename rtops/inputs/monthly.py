@@ -20,15 +20,19 @@ RECORD_COLUMNS = ("storage_end_pct", *RECORD_NAMES)
 MAX_FLOW_M3S = 5e5  # above the Amazon in flood
 MAX_MW = 1e7
 STORAGE_RANGE_PCT = (-100.0, 200.0)  # a reservoir can run outside its bounds, but not by its whole useful storage
-_FUTURE_YEARS = 40
+FUTURE_YEARS = 40
+
+
+def read_flows(table: Table, cascade: Cascade, required: bool = False, years_ahead: int = 1) -> Series:
+    """Natural flows with no gap in the months, from a wide or a long table."""
+    if "plant" in table.columns:
+        return read_long(table, cascade, [INFLOW], (), years_ahead)[INFLOW]
+    return _read_wide(table, cascade, required, (), years_ahead)
 
 
 def read_inflows(table: Table, cascade: Cascade) -> Series:
-    """Every plant in every month, with no gap."""
-    if "plant" in table.columns:
-        series = read_long(table, cascade, [INFLOW], gaps_allowed=())[INFLOW]
-    else:
-        series = read_wide(table, cascade, required=True, gaps_allowed=())
+    """Every plant in every month."""
+    series = read_flows(table, cascade, required=True)
     for i in np.flatnonzero(np.isnan(series.values).any(axis=0)):
         month = series.first + int(np.isnan(series.values[:, i]).argmax())
         table.fault(None, f"there is no inflow for {cascade.ids[i]} in {month}", "give every plant in every month")
@@ -41,13 +45,15 @@ def read_observed(table: Table, cascade: Cascade, known_months: Collection[Month
     if "plant" in table.columns:
         found = read_long(table, cascade, [INFLOW, *RECORD_COLUMNS], known_months)
     else:
-        found = {INFLOW: read_wide(table, cascade, required=False, gaps_allowed=known_months)}
+        found = {INFLOW: _read_wide(table, cascade, required=False, gaps_allowed=known_months)}
     if all(np.isnan(series.values).all() for series in found.values()):
         raise InputError("the table holds no values", table.file, table.header_row, "add a row for each month")
     return found
 
 
-def read_wide(table: Table, cascade: Cascade, required: bool, gaps_allowed: Collection[Month] | None) -> Series:
+def _read_wide(
+    table: Table, cascade: Cascade, required: bool, gaps_allowed: Collection[Month], years_ahead: int = 1
+) -> Series:
     table.expect(["month"])
     finder, keys = PlantFinder(cascade), dict[int, str]()
     for key in (key for key in table.columns if key != "month"):
@@ -56,7 +62,7 @@ def read_wide(table: Table, cascade: Cascade, required: bool, gaps_allowed: Coll
                 table.fault(None, f"{cascade.ids[i]} has duplicate columns", "keep one of them")
         except InputError as error:
             table.fault(None, error.faults[0].cause, error.faults[0].hint)
-    months, numbers = table.months(), table.numbers(list(keys.values()), required)
+    months, numbers = table.months(years_ahead=years_ahead), table.numbers(list(keys.values()), required)
     for key, values in numbers.items():
         _check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S)
     first, rows = _month_rows(table, months, [""] * len(table), gaps_allowed)
@@ -67,13 +73,17 @@ def read_wide(table: Table, cascade: Cascade, required: bool, gaps_allowed: Coll
 
 
 def read_long(
-    table: Table, cascade: Cascade, names: Sequence[str], gaps_allowed: Collection[Month] | None = None
+    table: Table,
+    cascade: Cascade,
+    names: Sequence[str],
+    gaps_allowed: Collection[Month] | None = None,
+    years_ahead: int = 1,
 ) -> dict[str, Series]:
     """A series for each of these columns that the table has. Storage in percent becomes hm³."""
     table.expect(["month", "plant"], names)
     if not (given := [name for name in names if name in table.columns]):
         table.expect(names[:1])
-    months, plants, numbers = table.months(), table.plants(cascade), table.numbers(given)
+    months, plants, numbers = table.months(years_ahead=years_ahead), table.plants(cascade), table.numbers(given)
     at = np.array([plant or 0 for plant in plants], dtype=int)
     for name, values in numbers.items():
         low, high = STORAGE_RANGE_PCT if name.endswith("_pct") else (0.0, MAX_FLOW_M3S if "m3s" in name else MAX_MW)
@@ -104,7 +114,7 @@ def read_long(
 
 def read_demand(table: Table) -> dict[str, Series]:
     table.expect(["month"], DEMAND_NAMES)
-    months = table.months(years_ahead=_FUTURE_YEARS)
+    months = table.months(years_ahead=FUTURE_YEARS)
     numbers = table.numbers([name for name in DEMAND_NAMES if name in table.columns])
     for name, values in numbers.items():
         _check_range(table, name, values, -MAX_MW if name == "price" else 0.0, MAX_MW)

@@ -62,8 +62,7 @@ class Table:
             self.fault(None, f"there is no column named {', '.join(absent)}", "add it to the header")
             self.check()
 
-    def where(self, keep: Sequence[bool]) -> Table:
-        indices = [k for k, kept in enumerate(keep) if kept]
+    def rows(self, indices: Sequence[int]) -> Table:
         columns = {key: [cells[k] for k in indices] for key, cells in self.columns.items()}
         return replace(self, columns=columns, row_numbers=[self.row_numbers[k] for k in indices])
 

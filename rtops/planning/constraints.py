@@ -8,6 +8,7 @@ from rtops.planning.program import Number
 from rtops.planning.variables import Variables
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
 from rtops.system.series import Array, Index, Mask
+from rtops.system.tailrace import NO_LIMIT_M3S
 
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
@@ -53,7 +54,7 @@ def demand(v: Variables) -> Index:
     return rows[:, 0]
 
 
-def capacity(v: Variables) -> None:
+def capacity(v: Variables) -> Index:
     """Equation 9, for the plants and months in which the turbines could exceed it."""
     window = v.task.window
     fullest = np.fmax(window.cascade.column("max_storage_hm3"), v.task.start_hm3)
@@ -65,7 +66,9 @@ def capacity(v: Variables) -> None:
         ],
         axis=0,
     )
-    v.builder.add(v.builder.rows(-np.inf, window.capacity_mw, most_mw > window.capacity_mw), v.generation_mw)
+    rows = v.builder.rows(-np.inf, window.capacity_mw, most_mw > window.capacity_mw)
+    v.builder.add(rows, v.generation_mw)
+    return rows
 
 
 def drawdown(v: Variables) -> None:
@@ -94,16 +97,28 @@ def storage_limits(v: Variables) -> None:
 
 def flow_limits(v: Variables) -> None:
     """Equation 13's lower bound, and the limits on total outflow."""
-    window, outflow = v.task.window, (v.turbined_m3s, v.spill_m3s)
-    for kind, limit_m3s, sign, where, releases in (
-        ("min_outflow", window.min_outflow_m3s, 1.0, window.min_outflow_m3s > 0, outflow),
-        ("max_outflow", window.max_outflow_m3s, -1.0, np.isfinite(window.max_outflow_m3s), outflow),
-        ("min_turbine", window.min_turbine_m3s, 1.0, window.min_turbine_m3s > 0, outflow[:1]),
+    window = v.task.window
+    for kind, limit_m3s, sign, where, spill_counts in (
+        ("min_outflow", window.min_outflow_m3s, 1.0, window.min_outflow_m3s > 0, ~_turbines_carry_minimum(v)),
+        ("max_outflow", window.max_outflow_m3s, -1.0, np.isfinite(window.max_outflow_m3s), True),
+        ("min_turbine", window.min_turbine_m3s, 1.0, window.min_turbine_m3s > 0, False),
     ):
         rows = v.builder.rows(sign * limit_m3s, np.inf, where)
-        for release in releases:
-            v.builder.add(rows, release, sign)
+        v.builder.add(rows, v.turbined_m3s, sign)
+        v.builder.add(rows, v.spill_m3s, sign * spill_counts)
         v.builder.add(rows, _flow_slack(v, kind, where))
+
+
+def _turbines_carry_minimum(v: Variables) -> Mask:
+    """Where no optimum spills to meet the minimum outflow. There it is a bound on R, which costs the NLP no row."""
+    task, window = v.task, v.task.window
+    fullest = np.fmax(window.cascade.column("max_storage_hm3"), task.start_hm3)
+    most_mw = window.physics.productivity_mw_per_m3s(fullest, np.zeros(window.shape), 0.0) * window.min_outflow_m3s
+    has_head = window.physics.head_m(task.lowest_hm3, window.max_turbine_m3s, NO_LIMIT_M3S) > 0
+    # Less power is wanted only at a negative price, or beyond total demand.
+    unwanted = (task.demand["price"] < 0) | (task.demand["total_demand_mw"] < most_mw.sum(axis=1))
+    fits = (window.min_outflow_m3s < window.max_turbine_m3s) & (most_mw < window.capacity_mw)
+    return np.asarray(fits & has_head & ~unwanted[:, None])
 
 
 def storage_slack(v: Variables, kind: str, where: Mask) -> Index:

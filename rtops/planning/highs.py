@@ -11,6 +11,9 @@ import numpy as np
 from rtops.planning.program import Bounds, Line, Program, Solution, SolveFailed
 from rtops.system.series import Array
 
+_DUAL, _PRIMAL = 1, 4
+_DEVEX = 1
+
 
 class Infeasible(SolveFailed):
     """No point meets the bounds."""
@@ -25,6 +28,8 @@ class LinearSolver:
         self._fixed = np.where(program.bounds.lower < program.bounds.upper, 0.0, program.bounds.lower)
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1, solver=solver)
+        if solver == "simplex":  # on these near-networks, presolve and steepest edge cost more than they save
+            self._set(presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
         self._basis: Any = None
         self.reduced_costs: Array = np.zeros(len(program.cost))
 
@@ -34,8 +39,9 @@ class LinearSolver:
         self._row_shift = self._program.matrix @ self._offset + matrix @ self._fixed
         self._matrix = matrix.tocsc()[:, self._free]
 
-    def solve(self, cost: Array, bounds: Bounds) -> Solution:
-        """The solution's curves hold their linearised values."""
+    def solve(self, cost: Array, bounds: Bounds, only_cost_changed: bool = False) -> Solution:
+        """The solution's curves hold their linearised values. Primal simplex suits a last solution that still fits."""
+        self._set(simplex_strategy=_PRIMAL if only_cost_changed else _DUAL)
         matrix, free, highs = self._matrix, self._free, self._highs
         highs.passModel(
             len(free), matrix.shape[0], matrix.nnz, 1, 1, 0.0,  # by columns; minimise; no offset

@@ -50,7 +50,13 @@ def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: 
     task, x = problem.task, solution.x
     forgone_m3s = np.where(problem.forgone_m3s == ABSENT, 0.0, np.fmax(x[problem.forgone_m3s], 0.0))
     operation = simulate(
-        task.window, task.start_hm3, task.natural_m3s, outflow_m3s, ceiling_hm3=ceiling_hm3, forgone_m3s=forgone_m3s
+        task.window,
+        task.start_hm3,
+        task.natural_m3s,
+        outflow_m3s,
+        ceiling_hm3=ceiling_hm3,
+        forgone_m3s=forgone_m3s,
+        expected_hm3=(x[problem.variables.storage_start_hm3] + x[problem.variables.storage_end_hm3]) / 2,
     )
     turbined_m3s = x[problem.variables.turbined_m3s]
     if any(name in problem.forms for name in ("complement", "profit")):

@@ -37,9 +37,9 @@ def forecast_from(history: History, forecaster: Forecaster, first: Month, count:
     flows = np.asarray(made.natural_m3s, dtype=float)
     scenarios = None if made.scenarios_m3s is None else np.asarray(made.scenarios_m3s, dtype=float)
     for values in [flows[None]] if scenarios is None else [flows[None], scenarios]:
-        if values.shape[1:] != shape or not np.isfinite(values).all():
+        if values.shape[1:] != shape or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError(
-                f"the forecaster {type(forecaster).__name__} did not give {shape[0]} × {shape[1]} finite flows",
+                f"the forecaster {type(forecaster).__name__} did not give {shape[0]} × {shape[1]} finite, non-negative flows",
                 hint="return one row for each month and one column for each plant",
             )
     note = f"Inflows are known to {first - gap - 1}, so the {gap} month(s) before {first} are forecast too."

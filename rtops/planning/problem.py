@@ -26,6 +26,7 @@ class Problem:
     forms: dict[ObjectiveName, Form]
     balance_rows: Index
     demand_rows: Index
+    capacity_rows: Index
     forgone_m3s: Index
 
     def monthly_cost(self, operation: Operation) -> Array:
@@ -49,7 +50,7 @@ def state_problem(task: Task) -> Problem:
     v = Variables(Builder(), task)
     balance_rows, forgone_m3s = constraints.water_balance(v)
     demand_rows = constraints.demand(v)
-    constraints.capacity(v)
+    capacity_rows = constraints.capacity(v)
     constraints.drawdown(v)
     constraints.storage_limits(v)
     constraints.flow_limits(v)
@@ -60,7 +61,7 @@ def state_problem(task: Task) -> Problem:
         terminal.water_left(v, _energy_worth(task, forms))
     else:
         terminal.ending_storage(v, task.terminal_hm3)
-    return Problem(task, v.builder.build(), v, forms, balance_rows, demand_rows, forgone_m3s)
+    return Problem(task, v.builder.build(), v, forms, balance_rows, demand_rows, capacity_rows, forgone_m3s)
 
 
 def weighted_objectives(v: Variables, forms: dict[ObjectiveName, Form]) -> None:

@@ -64,4 +64,5 @@ def _rows_into_bounds(program: Program, bounds: Bounds) -> tuple[Array, Array, M
     least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
     keep = ~(plain & (least >= bounds.row_lower) & (most <= bounds.row_upper))
     keep[single] = False
+    keep &= np.isfinite(bounds.row_lower) | np.isfinite(bounds.row_upper)
     return lower, upper, keep

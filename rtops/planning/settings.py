@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from rtops.validation import checked
 
 MAX_MONTHS = 1200
-FILE_FORECAST = "file:"  # begins the name of a forecast that is read from a file
 
 Method = Literal["lp", "slp", "nlp"]
 ObjectiveName = Literal[

@@ -17,6 +17,8 @@ from rtops.system.plants import Cascade
 from rtops.system.series import Array
 from rtops.system.tailrace import NO_LIMIT_M3S, rising_stretches_m3s
 
+CORNER_SHARE = 0.05  # of the flow at a corner of a tailrace curve: how far to either side it is rounded
+
 
 @dataclass(frozen=True, eq=False)
 class Physics:
@@ -48,7 +50,11 @@ class Physics:
         """Equation 17, held flat outside the stretches where it rises."""
         level = self.tailrace_base_m
         for low, high in zip(self.rise_from_m3s, self.rise_to_m3s, strict=True):
-            level = _polynomial(self.tailrace_curve, xp.fmin(xp.fmax(outflow_m3s, low), high)) + level
+            flow = outflow_m3s
+            if (low >= 0).any():
+                flow = xp.fmax(flow, low) + _rounding(flow, low, (high - low) / 2, xp)
+            flow = xp.fmin(flow, high) - _rounding(flow, high, (high - low) / 2, xp)
+            level = _polynomial(self.tailrace_curve, flow) + level
         return level
 
     def head_m(self, storage_hm3: Any, turbined_m3s: Any, spill_m3s: Any, xp: Any = np) -> Any:
@@ -106,6 +112,13 @@ def physics_of(cascade: Cascade, months: tuple[Month, ...], forebay_level_m: Arr
         area_curve=curve([p.area_km2 for p in plants]),
         evaporation_mm=evaporation_mm[[month.number - 1 for month in months]],
     )
+
+
+def _rounding(flow_m3s: Any, corner_m3s: Array, most_m3s: Array, xp: Any) -> Any:
+    """What rounds off max(flow, corner), since Newton's method cycles at a kink. It is 0 away from the corner."""
+    width = np.fmin(CORNER_SHARE * np.abs(corner_m3s), most_m3s)
+    inside = xp.fmax(xp.fmin(flow_m3s + (width - corner_m3s), -flow_m3s + (width + corner_m3s)), 0.0)
+    return inside * inside * (0.25 / np.fmax(width, 1e-9))
 
 
 def _polynomial(coefficients: tuple[Array, ...], x: Any) -> Any:

@@ -5,6 +5,7 @@ Every figure that rtops reports comes from here.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
 
-_EVAPORATION_TOLERANCE_HM3 = 1e-6
+_EVAPORATION_TOLERANCE_HM3 = 1e-5
+_ROUNDING_HM3 = 1e-8
 _MOST_PASSES = 60
 
 
@@ -47,10 +49,12 @@ def simulate(
     floor_hm3: Array | None = None,
     ceiling_hm3: Array | None = None,
     forgone_m3s: Array | None = None,
+    expected_hm3: Array | None = None,
 ) -> Operation:
     """Release `outflow_m3s`, turbines first: less where storage would pass the floor, more at the ceiling.
 
     The floor and ceiling default to the plant's storage bounds. `forgone_m3s` is withdrawal that is not taken.
+    `expected_hm3`, a guess at each month's mean storage, only saves time.
     """
     cascade, to_hm3 = window.cascade, window.hm3_per_m3s
     ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, window.shape)
@@ -58,7 +62,7 @@ def simulate(
     forgone = np.zeros(window.shape) if forgone_m3s is None else forgone_m3s
     gain_hm3 = (cascade.local_inflow_m3s(natural_m3s) - window.withdrawal_m3s + forgone) * to_hm3
     asked_hm3 = np.fmax(outflow_m3s, 0.0) * to_hm3
-    evaporation = window.physics.evaporation_hm3(np.broadcast_to(start_hm3, window.shape))
+    evaporation = window.physics.evaporation_hm3(start_hm3 if expected_hm3 is None else expected_hm3)
     # Evaporation depends on the storage that it helps to decide, but weakly, so a few passes settle it.
     for _ in range(_MOST_PASSES):
         end, released, missing = _route(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
@@ -115,19 +119,34 @@ def _route(
 ) -> tuple[Array, Array, Array]:
     """Equation 10 down each river, in hm³: ending storage, release and missing water."""
     cascade = window.cascade
-    arriving, bottom = gain.T.copy(), cascade.column("min_storage_hm3").tolist()
-    results = np.empty((len(cascade), len(window.months), 3))
+    arriving, bottom = gain.T.copy(), cascade.column("min_storage_hm3")
+    is_fixed = ((floor == start) & (ceiling == start)).all(axis=0)
+    end, released = np.tile(start[:, None], len(gain)), np.empty_like(arriving)
     for i in cascade.top_down:
-        storage, rows = float(start[i]), []
-        for comes, wanted, low, high in zip(
-            arriving[i].tolist(), asked[:, i].tolist(), floor[:, i].tolist(), ceiling[:, i].tolist(), strict=True
-        ):
-            water = storage + comes
-            release = max(min(wanted, water - low), water - high, 0.0)
-            storage = max(water - release, min(storage, bottom[i], low))
-            rows.append((storage, release, storage - (water - release)))
-        results[i] = rows
+        if is_fixed[i]:
+            released[i] = np.maximum(arriving[i], 0.0)
+        else:
+            months = (values.tolist() for values in (arriving[i], asked[:, i], floor[:, i], ceiling[:, i]))
+            end[i], released[i] = _reservoir(float(start[i]), float(bottom[i]), zip(*months, strict=True))
         if cascade.downstream[i] >= 0:
-            arriving[cascade.downstream[i]] += results[i, :, 1]
-    end, released, missing = results.T
-    return end, released, missing
+            arriving[cascade.downstream[i]] += released[i]
+    missing = np.diff(end, prepend=start[:, None]) - arriving + released
+    return end.T, released.T, np.where(missing > _ROUNDING_HM3, missing, 0.0).T
+
+
+def _reservoir(storage: float, bottom: float, months: Iterable[tuple[float, ...]]) -> tuple[list[float], list[float]]:
+    """Each month gives the water that comes, the release wanted, the floor and the ceiling."""
+    ends, releases = [], []
+    for comes, release, low, high in months:
+        water = storage + comes
+        if water - release > high:
+            storage, release = high, water - high
+        elif water - release >= low:
+            storage = water - release
+        elif water >= low:
+            storage, release = low, water - low
+        else:  # losses may take it below the floor, but not below the bottom
+            storage, release = max(water, min(storage, bottom, low)), 0.0
+        ends.append(storage)
+        releases.append(release)
+    return ends, releases

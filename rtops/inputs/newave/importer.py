@@ -22,6 +22,7 @@ from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.months import Month
 from rtops.system.plants import Cascade, Plant
 from rtops.system.series import Series
+from rtops.system.window import window_of
 
 _ALWAYS_SIMPLIFIED = (
     "Turbine flow is the rated flow at any head. Flow and power are both limited, and derated by the outage rates.",
@@ -79,10 +80,20 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
         deck.note(
             f"{negative} plants have negative local inflow in some months. The sign is kept, so no water is made."
         )
+    deck.note(
+        "The deck's minimum flow is above the long-term mean flow, so plans will break it",
+        _impossible_minimums(case, study),
+    )
     if basin is not None:
         case = case.basin(cascade.ids[PlantFinder(cascade).position(basin)])
         deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no demand.")
     return Imported(case, study.title, (*deck.notes, *_ALWAYS_SIMPLIFIED))
+
+
+def _impossible_minimums(case: Case, study: Study) -> list[str]:
+    least_m3s = window_of(case, study.start, study.months).min_outflow_m3s.mean(axis=0)
+    beyond = np.flatnonzero(least_m3s > case.inflows_m3s.values.mean(axis=0))
+    return [f"{case.cascade.plants[i].code} {case.cascade.plants[i].name}" for i in beyond]
 
 
 def _ids(real: dict[int, Entry]) -> dict[int, str]:

@@ -15,6 +15,7 @@ from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.series import Array
 
 _POOR_FIT_M = 0.5
+_BEYOND_RECORD = 1.1
 _GRID = np.linspace(0.0, 1.0, 201)
 
 
@@ -38,7 +39,7 @@ def tailraces(
     """For each plant in `wanted`, which gives its flows and turbine flow: a polynomial, and the flow it holds to."""
     families, found, repairs = _read_polinjus(deck), {}, defaultdict[str, list[str]](list)
     for code, (flows_m3s, turbine_m3s) in wanted.items():
-        entry, top_m3s = entries[code], float(max(flows_m3s.max(), turbine_m3s, 1.0))
+        entry, top_m3s = entries[code], float(np.ceil(_BEYOND_RECORD * max(flows_m3s.max(), turbine_m3s, 1.0)))
         below_m = (
             entries[entry.downstream].level_m(TYPICAL_FILL_PCT / 100) if entry.downstream else entry.mean_tailrace_m
         )
@@ -67,7 +68,7 @@ def tailraces(
         found[code] = terms, top_m3s if len(terms) > 1 else None
     deck.note(
         f"Tailraces are {'one rising quartic fitted to polinjus.csv' if families else 'from hidr.dat'}, taken with the "
-        "lake below at 65% of its useful storage, and held flat above the highest flow on record."
+        "lake below at 65% of its useful storage, and held flat from 10% above the highest flow on record."
     )
     for what, plants in repairs.items():
         deck.note(what, plants)

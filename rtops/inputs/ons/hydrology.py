@@ -49,7 +49,7 @@ def plant_rows(table: Table, cascade: Cascade) -> tuple[Table, list[int], list[d
         cell: by_code.get(cell.replace(",", ".").split(".")[0].lstrip("0")) for cell in set(table.text("cod_usina"))
     }
     dates = DateReader(table.text("din_instante"))
-    ours = table.where([found[cell] is not None for cell in table.text("cod_usina")])
+    ours = table.rows([k for k, cell in enumerate(table.text("cod_usina")) if found[cell] is not None])
     if not len(ours):
         raise InputError(
             "no row has the code of a plant in the case", table.file, hint="give each plant its ONS `code`"

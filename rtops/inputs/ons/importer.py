@@ -105,7 +105,7 @@ def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
         return replace(case, demand=case.demand | {"total_demand_mw": total})
     if {"month", "plant"} <= table.columns.keys():
         finder = PlantFinder(case.cascade)
-        ours = table.where([finder.knows(cell) for cell in table.text("plant")])
+        ours = table.rows([k for k, cell in enumerate(table.text("plant")) if finder.knows(cell)])
         notes.append(f"Records taken from {len(ours)} of the {len(table)} rows of {Path(table.file).name}.")
         return _with_records(case, read_long(ours, case.cascade, RECORD_COLUMNS)) if len(ours) else case
     cause = f"it is not ONS's daily hydrology (val_vazaonatural), flood control ({_FLOOD}) or load ({_LOAD})"

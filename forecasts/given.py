@@ -1,0 +1,44 @@
+"""Forecasts made elsewhere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasts.mean import Mean
+from forecasts.protocol import Array, Forecast, ForecastError, History
+
+
+@dataclass(frozen=True, eq=False)
+class Issue:
+    """Flows by scenario, month and plant from `first_index`, NaN where none is given. It is known from `issued_index`."""
+
+    issued_index: int
+    first_index: int
+    natural_m3s: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """The latest issue that was known at the time. What it lacks takes the long-term mean."""
+
+    issues: tuple[Issue, ...]
+
+    def forecast(self, history: History, months: int) -> Forecast:
+        known = [issue for issue in self.issues if issue.issued_index <= history.next_index]
+        if not known:
+            raise ForecastError("the file has no forecast that was issued by then")
+        issue = max(known, key=lambda issue: issue.issued_index)
+        rows = np.arange(months) + history.next_index - issue.first_index
+        given = (rows >= 0) & (rows < issue.natural_m3s.shape[1])
+        if not given.any():
+            raise ForecastError("the file covers none of the months to plan")
+        flows = np.full((len(issue.natural_m3s), months, len(history.plant_ids)), np.nan)
+        flows[:, given] = issue.natural_m3s[:, rows[given]]
+        if lacking := int(np.isnan(flows).any(axis=(0, 2)).sum()):
+            flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
+        notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",) * bool(
+            lacking
+        )
+        return Forecast(flows.mean(axis=0), flows if len(flows) > 1 else None, notes)

@@ -1,0 +1,1 @@
+"""History replayed through the monthly cycle, and scored."""

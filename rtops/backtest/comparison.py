@@ -1,0 +1,143 @@
+"""A backtest: one replay for each forecaster, beside the operator's record."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtops.backtest import scores, workers
+from rtops.backtest.recorded import metered, recorded_operation
+from rtops.backtest.replay import Replay, Run, run_replay
+from rtops.errors import InputError
+from rtops.planning.plan import as_json
+from rtops.system.months import MEAN_MONTH_HOURS
+from rtops.system.simulation import Operation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RECORDED = "recorded"
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    replay: Replay
+    runs: dict[str, Run]
+
+    def score_table(self) -> pd.DataFrame:
+        """One row for the record, if there is one, and one for each forecaster."""
+        import pandas as pd
+
+        found = self.to_dict()
+        rows = ({RECORDED: found[RECORDED]} if found[RECORDED] else {}) | found["runs"]
+        plain = {name: {k: v for k, v in row.items() if not isinstance(v, dict | list)} for name, row in rows.items()}
+        return pd.DataFrame.from_dict(plain, orient="index").rename_axis("run")
+
+    def monthly_table(self) -> pd.DataFrame:
+        """One row for each run, month and plant."""
+        import pandas as pd
+
+        window, keys = self._footing.window, ("storage_end_hm3", "turbined_m3s", "spill_m3s", "generation_mw")
+        levels = [list(self._operations), [str(month) for month in window.months], list(window.cascade.ids)]
+        columns = {key: np.ravel([getattr(operation, key) for operation in self._operations.values()]) for key in keys}
+        return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["run", "month", "plant"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        case, footing, recorded = self.replay.case, self._footing, self._operations.get(RECORDED)
+        reference_hm3 = (
+            recorded.storage_end_hm3[-1] if recorded else next(iter(self.runs.values())).operation.storage_start_hm3[0]
+        )
+        found = {
+            name: scores.figures(footing, each, reference_hm3) | self._series(each)
+            for name, each in self._operations.items()
+        }
+        energy_mw = {name: row["energy_avg_mw"] for name, row in found.items()}
+        for name, run in self.runs.items():
+            found[name] |= self._gain(run.operation, energy_mw.get(RECORDED), energy_mw[name]) | {
+                "share_of_perfect_pct": _percent(energy_mw[name], energy_mw.get("perfect")),
+                "gap_closed_pct": _percent(
+                    energy_mw[name] - energy_mw["mean"], energy_mw["perfect"] - energy_mw["mean"]
+                )
+                if {"mean", "perfect"} <= energy_mw.keys()
+                else None,
+                "fallbacks": run.fallbacks,
+                "median_solve_seconds": float(np.median(run.solve_seconds)),
+                "alerts": scores.alert_record(footing.shortfall_mw(run.operation), run.warned),
+                "notes": list(run.notes),
+            }
+        return {
+            "case": case.name,
+            "synthetic": case.synthetic,
+            "months": [str(month) for month in footing.window.months],
+            "plant_names": {plant.id: plant.label for plant in case.cascade.plants},
+            "demand_mw": as_json(footing.demand_mw),
+            RECORDED: recorded and found[RECORDED] | {"metered": metered(case, footing.window, recorded)},
+            "runs": {name: found[name] for name in self.runs},
+            "notes": self._notes(),
+            "settings": self.replay.settings.model_dump(mode="json", exclude={"forecast"}),
+        }
+
+    @cached_property
+    def _footing(self) -> scores.Footing:
+        return scores.Footing.of(self.replay)
+
+    @cached_property
+    def _operations(self) -> dict[str, Operation]:
+        recorded = recorded_operation(self.replay.case, self._footing.window)
+        return ({RECORDED: recorded} if recorded else {}) | {name: run.operation for name, run in self.runs.items()}
+
+    def _series(self, operation: Operation) -> dict[str, Any]:
+        cascade = self.replay.case.cascade
+        return {
+            "generation_mw": as_json(operation.generation_mw.sum(axis=1)),
+            "won_mw_months": as_json(self._footing.won_mw_months(operation)),
+            "storage_end_hm3": {
+                cascade.ids[i]: as_json(operation.storage_end_hm3[:, i]) for i in np.flatnonzero(cascade.has_reservoir)
+            },
+        }
+
+    def _gain(self, operation: Operation, recorded_mw: float | None, energy_mw: float) -> dict[str, Any]:
+        if recorded_mw is None:
+            return {"gain_pct": None, "gain_interval_pct": None}
+        footing = self._footing
+        monthly = footing.won_mw_months(operation) - footing.won_mw_months(self._operations[RECORDED])
+        interval = scores.gain_interval_pct(monthly, recorded_mw * footing.window.hours.sum() / MEAN_MONTH_HOURS)
+        return {"gain_pct": _percent(energy_mw - recorded_mw, recorded_mw), "gain_interval_pct": interval}
+
+    def _notes(self) -> list[str]:
+        if RECORDED not in self._operations:
+            return [
+                "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record. "
+                "Energy is corrected to the starting storage."
+            ]
+        window = self._footing.window
+        has = {
+            "flood control": np.isfinite(window.flood_control_hm3).any(),
+            "minimum flows": window.min_outflow_m3s.any(),
+        }
+        if lacking := " or ".join(name for name, present in has.items() if not present):
+            return [
+                f"The case has no {lacking}, which the operator had to honour, so part of any gain is that freedom."
+            ]
+        return ["The operator also served load, the grid and outages, which the model does not see."]
+
+
+def run_backtest(
+    replay: Replay, forecasts: Sequence[str], worker_count: int | None, on_months: Callable[[int], None]
+) -> Backtest:
+    if not (names := list(dict.fromkeys(forecasts))):
+        raise InputError("no forecaster is named", hint="give --forecast mean,default,perfect")
+    replays = [replace(replay, settings=replay.settings.changed(forecast=name)) for name in names]
+    for each in replays:
+        each.check()
+    runs = dict(workers.locally(run_replay, replays, worker_count, on_months))
+    return Backtest(replay, {name: runs[position] for position, name in enumerate(names)})
+
+
+def _percent(part: float, whole: float | None) -> float | None:
+    return 100 * part / whole if whole and abs(whole) > 1e-6 else None

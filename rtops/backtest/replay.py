@@ -1,0 +1,75 @@
+"""Replays history a month at a time through the daemon's own cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from rtops.errors import InputError
+from rtops.inputs.forecasters import forecaster_named
+from rtops.planning.cycle import ending_storage_hm3, plan_month
+from rtops.planning.plan import Plan
+from rtops.planning.settings import PlanSettings
+from rtops.planning.state import advance, starting_state
+from rtops.planning.warning import warned_months
+from rtops.system.case import Case
+from rtops.system.months import Month
+from rtops.system.simulation import Operation
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`settings.months` is the horizon of each plan, and `months` the length of the replay."""
+
+    case: Case
+    start: Month
+    months: int
+    settings: PlanSettings
+
+    def check(self) -> None:
+        """Raises InputError for what would stop it, before any time is spent."""
+        inflows, last = self.case.inflows_m3s, self.start + (self.months - 1)
+        if self.months < 1 or self.start < inflows.first or last > inflows.last:
+            cause = f"a replay of {self.start} to {last} needs those inflows, and the case has {inflows.first} to {inflows.last}"
+            raise InputError(cause, hint="change --start or --months")
+        forecaster_named(self.settings.forecast, self.case)
+        ending_storage_hm3(self.case, starting_state(self.case, self.start), self.settings.terminal, last)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What happened. `warned` has, for each plan, the months of the replay in which it warned of a shortfall."""
+
+    operation: Operation
+    warned: list[list[int]]
+    fallbacks: int
+    first_fallback: Plan | None
+    notes: tuple[str, ...]
+    solve_seconds: list[float]
+
+
+def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> Run:
+    case, settings = replay.case, replay.settings
+    forecaster, state = forecaster_named(settings.forecast, case), starting_state(case, replay.start)
+    target_hm3 = ending_storage_hm3(case, state, settings.terminal, replay.start + (replay.months - 1))
+    unrecorded = replace(case, records={})  # what the operator did must not steer the replay
+    operations, warned, fallbacks, seconds, notes = [], [], [], [], dict[str, str]()
+    for t in range(replay.months):
+        in_reach = target_hm3 is not None and replay.months - t <= settings.months
+        changes = {"months": replay.months - t} if in_reach else {"terminal": "value"}
+        plan = plan_month(
+            unrecorded, state, settings.model_copy(update=changes), forecaster, target_hm3 if in_reach else None
+        )
+        state, operation = advance(unrecorded, state, plan.guideline, settings.head_at)
+        operations.append(operation)
+        ahead = warned_months(plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist())
+        warned.append([t + k for k in ahead if t + k < replay.months])
+        fallbacks += [plan] * bool(plan.fallback_reasons)
+        seconds.append(plan.solve_seconds)
+        for note in plan.notes:
+            notes.setdefault("".join(filter(str.isalpha, note)), note)  # one of each, whatever its figures
+        on_month()
+    whole = Operation(*(np.vstack([getattr(month, field.name) for month in operations]) for field in fields(Operation)))
+    return Run(whole, warned, len(fallbacks), next(iter(fallbacks), None), tuple(notes.values()), seconds)

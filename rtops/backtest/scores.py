@@ -1,0 +1,97 @@
+"""The figures by which a replay is judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forecasts.mean import monthly_means_m3s
+from rtops.backtest.replay import Replay
+from rtops.planning.outlook import demand_ahead
+from rtops.planning.warning import SHORT_SHARE
+from rtops.system.energy import stored_energy_mw_months
+from rtops.system.months import MEAN_MONTH_HOURS
+from rtops.system.series import Array
+from rtops.system.simulation import Operation
+from rtops.system.window import Window, window_of
+
+BLOCK_MONTHS = 12
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Footing:
+    """What every run of one replay is measured against."""
+
+    window: Window
+    mean_natural_m3s: Array
+    demand_mw: Array
+
+    @classmethod
+    def of(cls, replay: Replay) -> Footing:
+        case, settings = replay.case, replay.settings.model_copy(update={"months": replay.months})
+        return cls(
+            window_of(case, replay.start, replay.months, settings.head_at),
+            monthly_means_m3s(case.inflows_m3s.values, case.inflows_m3s.first.index).mean(axis=0),
+            demand_ahead(case, replay.start, settings)[0]["demand_mw"],
+        )
+
+    def stored_mw_months(self, storage_hm3: Array) -> Array:
+        return stored_energy_mw_months(self.window, self.mean_natural_m3s, storage_hm3)
+
+    def won_mw_months(self, operation: Operation) -> Array:
+        """Each month's generation and what it added to storage, so that drawing down is not mistaken for a gain."""
+        stored = self.stored_mw_months(operation.storage_end_hm3)
+        opening = self.stored_mw_months(operation.storage_start_hm3)[0]
+        return operation.generation_mw.sum(axis=1) * self.window.hours / MEAN_MONTH_HOURS + np.diff(
+            stored, prepend=opening
+        )
+
+    def shortfall_mw(self, operation: Operation) -> Array:
+        short_mw = self.demand_mw - operation.generation_mw.sum(axis=1)
+        return np.where(short_mw > SHORT_SHARE * self.demand_mw, short_mw, 0.0)
+
+
+def figures(footing: Footing, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
+    """`energy_avg_mw` counts any difference between the ending storage and `reference_hm3` as stored energy."""
+    window, total_mw, short_mw = footing.window, operation.generation_mw.sum(axis=1), footing.shortfall_mw(operation)
+    raw_mw, ending = window.average(total_mw), float(footing.stored_mw_months(operation.storage_end_hm3)[-1])
+    left = ending - float(footing.stored_mw_months(reference_hm3)[-1])
+    return {
+        "energy_avg_mw": raw_mw + left * MEAN_MONTH_HOURS / float(window.hours.sum()),
+        "raw_energy_avg_mw": raw_mw,
+        "ending_stored_energy_mw_months": ending,
+        "spill_avg_mw": window.average(operation.spilled_mw.sum(axis=1)),
+        "variability_mw": window.average((total_mw - raw_mw) ** 2) ** 0.5,
+        "months_short": int((short_mw > 0).sum()),
+        "shortfall_avg_mw": window.average(short_mw),
+        "shortfall_max_mw": float(short_mw.max()),
+    }
+
+
+def gain_interval_pct(gain_mw_months: Array, baseline_mw_months: float) -> list[float] | None:
+    """A 90% interval by the circular block bootstrap. It needs two blocks."""
+    count = len(gain_mw_months)
+    if count < 2 * BLOCK_MONTHS or baseline_mw_months <= 0:
+        return None
+    starts = np.random.default_rng(0).integers(count, size=(_RESAMPLES, -(-count // BLOCK_MONTHS), 1))
+    drawn = (starts + np.arange(BLOCK_MONTHS)).reshape(_RESAMPLES, -1)[:, :count] % count
+    return [float(x) for x in 100 * np.quantile(gain_mw_months[drawn].sum(axis=1), (0.05, 0.95)) / baseline_mw_months]
+
+
+def alert_record(shortfall_mw: Array, warned: list[list[int]]) -> dict[str, Any]:
+    """Counted in months. The lead is from the first plan that warned of a month; 0 is that month's own plan."""
+    first_warned: dict[int, int] = {}
+    for issued, months in enumerate(warned):
+        for month in months:
+            first_warned.setdefault(month, issued)
+    short = set(np.flatnonzero(shortfall_mw).tolist())
+    leads = [month - first_warned[month] for month in short & first_warned.keys()]
+    return {
+        "shortfalls": len(short),
+        "foreseen": len(leads),
+        "median_lead_months": float(np.median(leads)) if leads else None,
+        "false_alarms": len(first_warned.keys() - short),
+    }

@@ -1,0 +1,90 @@
+"""The same replay over many starts, forecasters and horizons. Each result is saved, so a sweep resumes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtops.backtest import scores, workers
+from rtops.backtest.replay import Replay, run_replay
+from rtops.inputs.files import FILE_FORECAST, read_bytes, write_whole
+from rtops.inputs.folder import case_files
+
+Row = dict[str, Any]
+
+
+def run_sweep(
+    replays: Sequence[Replay],
+    saved: Path,
+    worker_count: int | None,
+    scheduler: str | None,
+    on_months: Callable[[int], None],
+) -> dict[str, Any]:
+    """All the replays are of one case. `saved` is the folder for their results."""
+    for replay in replays:
+        replay.check()
+    case = replays[0].case
+    inputs = hashlib.sha256(repr((version("rtops"), case_files(case))).encode()).hexdigest()
+    paths = [saved / f"{replay.start}-{_digest(inputs, replay)}.json" for replay in replays]
+    missing = [k for k, path in enumerate(paths) if not path.exists()]
+    on_months(sum(replay.months for k, replay in enumerate(replays) if k not in missing))
+    if todo := [replays[k] for k in missing]:
+        results = (
+            workers.on_dask(_row, todo, scheduler, on_months)
+            if scheduler
+            else workers.locally(_row, todo, worker_count, on_months)
+        )
+        for position, row in results:
+            write_whole(paths[missing[position]], json.dumps(row))
+    rows = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
+    resumed = len(replays) - len(missing)
+    return {"case": case.name, "synthetic": case.synthetic, "resumed": resumed, "summary": _summary(rows), "runs": rows}
+
+
+def _row(replay: Replay, on_month: Callable[[], None]) -> Row:
+    run, settings = run_replay(replay, on_month), replay.settings
+    which = {
+        "start": str(replay.start),
+        "months": replay.months,
+        "forecast": settings.forecast,
+        "horizon": settings.months,
+    }
+    found = scores.figures(scores.Footing.of(replay), run.operation, run.operation.storage_start_hm3[0])
+    return which | found | {"fallbacks": run.fallbacks}
+
+
+def _digest(inputs: str, replay: Replay) -> str:
+    """Changes with anything that the result depends on, except a plug-in's own code."""
+    name = replay.settings.forecast
+    given = read_bytes(Path(name.removeprefix(FILE_FORECAST))) if name.startswith(FILE_FORECAST) else b""
+    return hashlib.sha256(f"{inputs} {replay.months} {replay.settings.model_dump_json()}".encode() + given).hexdigest()[
+        :16
+    ]
+
+
+def _summary(rows: list[Row]) -> list[Row]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["forecast"], row["horizon"]].append(row)
+    summary = []
+    for (forecast, horizon), runs in groups.items():
+        energy_mw = [run["energy_avg_mw"] for run in runs]
+        spread = {f"energy_p{level}_mw": float(np.percentile(energy_mw, level)) for level in (10, 50, 90)}
+        summary.append(
+            {"forecast": forecast, "horizon": horizon, "runs": len(runs), "energy_mean_mw": float(np.mean(energy_mw))}
+            | spread
+            | {
+                "shortfall_risk_pct": 100 * sum(run["months_short"] > 0 for run in runs) / len(runs),
+                "months_short_pct": 100 * sum(run["months_short"] for run in runs) / sum(run["months"] for run in runs),
+                "shortfall_avg_mw": float(np.mean([run["shortfall_avg_mw"] for run in runs])),
+                "fallbacks": sum(run["fallbacks"] for run in runs),
+            }
+        )
+    return summary

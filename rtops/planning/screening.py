@@ -1,0 +1,57 @@
+"""Narrows a large NLP to the choices that the LP leaves in doubt, and checks afterwards that nothing was lost.
+
+Where the LP's turbines have room to spare, spill is fixed at zero, and a bound on flow that is sure to respect
+capacity replaces equation 9. Both only restrict, so the answer is always feasible.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtops.planning.lp import Start
+from rtops.planning.problem import Problem
+from rtops.planning.program import ABSENT, Bounds, Solution
+
+SMALLEST_CELLS = 1500  # plant-months; a smaller problem is quick as it is
+ROOM_SHARE = 0.9  # of the flow that is sure to respect capacity
+MOST_LOSS = 5e-5  # of the objective
+_LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to move, to estimate the loss
+
+
+def narrowed(problem: Problem, start: Start) -> Bounds:
+    """The start's own bounds if the problem is too small to gain, or if its objective may want spill."""
+    task, window, v, x = problem.task, problem.task.window, problem.variables, start.solution.x
+    if v.spill_m3s.size < SMALLEST_CELLS or not problem.forms.keys() <= {"energy", "complement", "profit"}:
+        return start.bounds
+    fullest_hm3 = np.fmax(window.cascade.column("max_storage_hm3"), task.start_hm3)
+    near_m3s = ROOM_SHARE**2 * window.max_turbine_m3s
+    best_mw_per_m3s = np.fmax(window.physics.productivity_mw_per_m3s(fullest_hm3, near_m3s, 0.0), 1e-9)
+    safe_m3s = np.fmin(window.capacity_mw / best_mw_per_m3s, window.max_turbine_m3s)
+    roomy = (x[v.turbined_m3s] + x[v.spill_m3s] < ROOM_SHARE * safe_m3s) & (x[v.spill_m3s] == 0)
+    # The tailrace is lower at smaller flows, so the bound is sure only if it also holds at those.
+    sure = np.all(
+        [
+            window.physics.generation_mw(fullest_hm3, share * safe_m3s, 0.0) <= window.capacity_mw + 1e-9
+            for share in (0.5, 0.75, 1.0)
+        ],
+        axis=0,
+    )
+    bounded = roomy & sure & (problem.capacity_rows != ABSENT)
+    upper, row_upper = start.bounds.upper.copy(), start.bounds.row_upper.copy()
+    upper[v.spill_m3s[roomy]] = 0.0
+    upper[v.turbined_m3s[bounded]] = safe_m3s[bounded]
+    row_upper[problem.capacity_rows[bounded]] = np.inf
+    return replace(start.bounds, upper=upper, row_upper=row_upper)
+
+
+def stands(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -> bool:
+    """Whether the prices on the narrowed bounds say that freeing them would gain next to nothing."""
+    program, cut = problem.program, np.flatnonzero(bounds.upper < start.bounds.upper)
+    if not len(cut):
+        return True
+    tangents, _ = program.substitution([curve.tangent(solution.x) for curve in program.curves])
+    reduced_costs = ((start.cost - solution.duals @ program.matrix) @ tangents)[cut]
+    move = np.fmin(_LIKELY_MOVE * program.scale[cut], start.bounds.upper[cut] - bounds.upper[cut])
+    return bool(np.fmax(-reduced_costs, 0.0) @ move <= MOST_LOSS * abs(program.cost @ solution.x))
