@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecasts.mean import Mean, monthly_means_m3s, past_sequences
-from forecasts.protocol import Array, Forecast, History
+from forecasts.protocol import Array, Calendar, Forecast, History
 
 LAGS = 12
 FEWEST_YEARS = 10
@@ -24,7 +24,7 @@ class Model:
     carry: Array | float = 0.0
 
 
-Fit = Callable[[Array, Array], Model]  # from z, and each row's calendar month
+Fit = Callable[[Array, Calendar], Model]  # from z, and each row's calendar month
 
 
 def lagged(z: Array) -> Array:
@@ -69,7 +69,7 @@ def coherent(flows_m3s: Array, history: History) -> Array:
     return flows
 
 
-def _paths(model: Model, z: Array, calendar: Array, ahead: Array) -> Array:
+def _paths(model: Model, z: Array, calendar: Calendar, ahead: Calendar) -> Array:
     residuals = z[LAGS:] - np.einsum("tkp,tkp->tp", lagged(z), model.weights[calendar[LAGS:]])
     if np.any(model.carry):
         for t in range(1, len(residuals)):

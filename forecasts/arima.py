@@ -9,14 +9,14 @@ import numpy as np
 from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 
 from forecasts.anomalies import LAGS, Model, forecast_with
-from forecasts.protocol import Array, Forecast, History
+from forecasts.protocol import Array, Calendar, Forecast, History
 
 
 class Arima:
     def forecast(self, history: History, months: int) -> Forecast:
         unstable: list[str] = []
 
-        def fit(z: Array, calendar: Array) -> Model:
+        def fit(z: Array, calendar: Calendar) -> Model:
             weights, carry = np.zeros((12, LAGS, z.shape[1])), np.zeros(z.shape[1])
             for plant in np.flatnonzero(z.any(axis=0)):
                 if found := _estimate(z[:, plant]):

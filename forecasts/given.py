@@ -12,7 +12,7 @@ from forecasts.protocol import Array, Forecast, ForecastError, History
 
 @dataclass(frozen=True, eq=False)
 class Issue:
-    """Flows by scenario, month and plant from `first_index`, NaN where none is given. It is known from `issued_index`."""
+    """Flows by scenario, month and plant from `first_index`, with NaN for gaps. It is known from `issued_index`."""
 
     issued_index: int
     first_index: int

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasts.anomalies import LAGS, Model, forecast_with, lagged
-from forecasts.protocol import Array, Forecast, History
+from forecasts.protocol import Array, Calendar, Forecast, History
 
 _RIDGE = 1e-6  # keeps the equations solvable where a plant's flow never varies
 
@@ -23,7 +23,7 @@ class Par:
     def forecast(self, history: History, months: int) -> Forecast:
         return forecast_with(self.fit, history.last_years(self.years), months)
 
-    def fit(self, z: Array, calendar: Array) -> Model:
+    def fit(self, z: Array, calendar: Calendar) -> Model:
         """Least squares for all plants at once, since a replay refits every plant, month and order each month."""
         before, weights = lagged(z), np.zeros((12, LAGS, z.shape[1]))
         for month in range(12):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Calendar = NDArray[np.integer[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class History:
         return self.first_index + len(self.natural_m3s)
 
     @property
-    def calendar(self) -> NDArray[np.integer[Any]]:
+    def calendar(self) -> Calendar:
         """The calendar month of each row, from 0."""
         return np.arange(self.first_index, self.next_index) % 12
 
@@ -38,7 +39,7 @@ class History:
         skipped = max(len(self.natural_m3s) - 12 * years, 0) if years else 0
         return replace(self, natural_m3s=self.natural_m3s[skipped:], first_index=self.first_index + skipped)
 
-    def calendar_ahead(self, months: int) -> NDArray[np.integer[Any]]:
+    def calendar_ahead(self, months: int) -> Calendar:
         return np.arange(self.next_index, self.next_index + months) % 12
 
 
@@ -49,6 +50,7 @@ class Forecast:
     natural_m3s: Array
     scenarios_m3s: Array | None = None
     notes: tuple[str, ...] = ()
+    hedge: bool = False
 
     def quantiles_m3s(self, levels: tuple[float, ...]) -> Array | None:
         """By level, month and plant."""

@@ -39,7 +39,7 @@ def crps(scenarios: Array, observed: Array) -> Array:
 
 
 def score(forecaster: Forecaster, record: History, origins: Sequence[int], leads: int) -> list[Skill]:
-    """Each origin is the index of the first month to forecast, and sees only the record before it. Lead 1 is that month."""
+    """An origin is the index of the month at lead 1, and sees only the record before it."""
     cells = np.full((6, len(origins), leads, len(record.plant_ids)), np.nan)
     for k, origin in enumerate(origins):
         row = origin - record.first_index

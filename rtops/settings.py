@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 from datetime import datetime
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from rtops.errors import InputError, suggest
@@ -20,6 +22,13 @@ from rtops.validation import Location, MonthText, checked
 EXAMPLE_CASE = Path(__file__).parent / "example"
 _PREFIX = "RTOPS_"
 Severity = Literal["info", "warning", "critical"]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
 
 
 def _address(url: str) -> str:
@@ -38,9 +47,9 @@ class _Section(BaseModel):
 class Schedule(_Section):
     cron: str = "0 6 * * *"
     timezone: str = "America/Sao_Paulo"
-    inbox_poll_seconds: float = Field(1.0, ge=0)
-    inbox_settle_seconds: float = Field(2.0, ge=0)
-    late_after_days: int = Field(5, ge=0, le=27)
+    inbox_poll_seconds: float = Field(default=1.0, ge=0)
+    inbox_settle_seconds: float = Field(default=2.0, ge=0)
+    late_after_days: int = Field(default=5, ge=0, le=27)
 
     @field_validator("timezone")
     @classmethod
@@ -57,12 +66,12 @@ class Schedule(_Section):
 
 class Influx(_Section):
     url: Address = ""
-    bucket: str = Field("rtops", min_length=1)
+    bucket: str = Field(default="rtops", min_length=1)
     org: str = "-"
     token: SecretStr = SecretStr("")
     api: Literal["auto", "v1", "v2"] = "auto"
     tags: dict[str, str] = {}
-    timeout_seconds: float = Field(20.0, gt=0)
+    timeout_seconds: float = Field(default=20.0, gt=0)
 
 
 class Alerts(_Section):
@@ -77,18 +86,28 @@ class Alerts(_Section):
 
 class Web(_Section):
     enabled: bool = True
-    host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(8765, ge=0, le=65535)
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8765, ge=0, le=65535)
     token: SecretStr = SecretStr("")
-    max_body_bytes: int = Field(32 * 2**20, gt=0)
+    max_body_bytes: int = Field(default=32 * 2**20, gt=0)
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.host)
+
+    @model_validator(mode="after")
+    def _token_beyond_loopback(self) -> Self:
+        if self.enabled and not self.is_loopback and not self.token.get_secret_value():
+            raise ValueError("web.token is needed to listen on any address but loopback")
+        return self
 
 
 class Ons(_Section):
     poll: bool = False
     base_url: Address = "https://ons-aws-prod-opendata.s3.amazonaws.com/dataset"
     cache: Path = Path("ons-cache")
-    timeout_seconds: float = Field(60.0, gt=0)
-    retries: int = Field(3, ge=0, le=20)
+    timeout_seconds: float = Field(default=60.0, gt=0)
+    retries: int = Field(default=3, ge=0, le=20)
 
 
 class Settings(BaseSettings):
@@ -139,6 +158,20 @@ def load_settings(path: Path | None = None) -> Settings:
         return checked(Settings, values, origin)
     except SettingsError as error:
         raise InputError(f"an {_PREFIX}* variable cannot be read: {error}", hint="write a table as JSON") from None
+
+
+def annotated_config(**values: str | None) -> str:
+    """The project's own config.toml, with these top-level keys set."""
+    packaged = Path(__file__).with_name("config.toml")  # in a wheel; a checkout has it at the top
+    text = (packaged if packaged.exists() else packaged.parent.with_name("config.toml")).read_text(encoding="utf-8")
+    lines = text.splitlines()[2:]
+    for key, value in values.items():
+        if value:
+            lines = [
+                f"{key} = {json.dumps(value, ensure_ascii=False)}" if line.startswith(f"# {key} =") else line
+                for line in lines
+            ]
+    return "\n".join(["# Settings for rtops.", *lines, ""])
 
 
 def _variable(where: Location) -> str:

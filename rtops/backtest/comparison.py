@@ -12,6 +12,7 @@ import numpy as np
 from rtops.backtest import scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
+from rtops.backtest.summary import all_runs
 from rtops.errors import InputError
 from rtops.planning.plan import as_json
 from rtops.system.months import MEAN_MONTH_HOURS
@@ -32,8 +33,7 @@ class Backtest:
         """One row for the record, if there is one, and one for each forecaster."""
         import pandas as pd
 
-        found = self.to_dict()
-        rows = ({RECORDED: found[RECORDED]} if found[RECORDED] else {}) | found["runs"]
+        rows = all_runs(self.to_dict())
         plain = {name: {k: v for k, v in row.items() if not isinstance(v, dict | list)} for name, row in rows.items()}
         return pd.DataFrame.from_dict(plain, orient="index").rename_axis("run")
 
@@ -41,10 +41,17 @@ class Backtest:
         """One row for each run, month and plant."""
         import pandas as pd
 
+        return pd.DataFrame(self.monthly_records()).set_index(["run", "month", "plant"])
+
+    def monthly_records(self) -> list[dict[str, Any]]:
         window, keys = self._footing.window, ("storage_end_hm3", "turbined_m3s", "spill_m3s", "generation_mw")
-        levels = [list(self._operations), [str(month) for month in window.months], list(window.cascade.ids)]
-        columns = {key: np.ravel([getattr(operation, key) for operation in self._operations.values()]) for key in keys}
-        return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["run", "month", "plant"]))
+        return [
+            {"run": name, "month": str(month), "plant": plant}
+            | {key: round(float(getattr(operation, key)[t, i]), 6) for key in keys}
+            for name, operation in self._operations.items()
+            for t, month in enumerate(window.months)
+            for i, plant in enumerate(window.cascade.ids)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""

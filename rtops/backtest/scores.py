@@ -45,9 +45,8 @@ class Footing:
         """Each month's generation and what it added to storage, so that drawing down is not mistaken for a gain."""
         stored = self.stored_mw_months(operation.storage_end_hm3)
         opening = self.stored_mw_months(operation.storage_start_hm3)[0]
-        return operation.generation_mw.sum(axis=1) * self.window.hours / MEAN_MONTH_HOURS + np.diff(
-            stored, prepend=opening
-        )
+        generated: Array = operation.generation_mw.sum(axis=1) * self.window.hours / MEAN_MONTH_HOURS
+        return generated + np.diff(stored, prepend=opening)
 
     def shortfall_mw(self, operation: Operation) -> Array:
         short_mw = self.demand_mw - operation.generation_mw.sum(axis=1)

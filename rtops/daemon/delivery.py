@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import partial
 from typing import Any
+
+from filelock import FileLock
 
 from rtops.daemon import findings, notify
 from rtops.secrets import redacted, secrets_of
@@ -27,6 +29,7 @@ class Courier:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._secrets = settings, secrets_of(settings)
         self._pauses: dict[str, tuple[float, float]] = {}  # by channel: until when, and for how long
+        self._turn = FileLock(f"{settings.ledger.resolve()}.delivery.lock")  # `republish` delivers beside the daemon
         self._working: set[str] = set()
 
     def deliver(self, ledger: Ledger, now: datetime) -> dict[str, str]:
@@ -41,7 +44,9 @@ class Courier:
             until, pause_seconds = self._pauses.get(channel, (0.0, 0.5))
             if time.monotonic() < until:
                 continue
-            if reason := self._drain(ledger, channel, send, now):
+            with self._turn:
+                reason = self._drain(ledger, channel, send, now)
+            if reason:
                 failures[channel], pause_seconds = reason, min(2 * pause_seconds, LONGEST_WAIT_SECONDS)
                 self._pauses[channel] = time.monotonic() + pause_seconds, pause_seconds
                 log.warning("delivery to %s failed: %s", channel, reason)
@@ -80,7 +85,7 @@ class Courier:
             elif failure.needs_person or attempts >= ALERT_AFTER_ATTEMPTS:
                 alerts.report(ledger, findings.delivery_failing(channel, reason), now)
 
-    def _tidy(self, ledger: Ledger, channels: Any, now: datetime) -> None:
+    def _tidy(self, ledger: Ledger, channels: Iterable[str], now: datetime) -> None:
         """Resolve the alerts of channels that have drained, and give up on those no longer in the settings."""
         with ledger.transaction():
             for channel in outbox.summary(ledger).keys() - channels:

@@ -23,6 +23,7 @@ from rtops.secrets import redacted, secrets_of
 from rtops.settings import Settings
 from rtops.store import alerts, plans
 from rtops.store.ledger import Ledger, open_ledger
+from rtops.store.observations import plants_with_inflow
 from rtops.store.status import waiting_for, waiting_text
 
 Clock = Callable[[], datetime]
@@ -88,15 +89,6 @@ class Duties:
             with ledger.transaction():
                 return asdict(intake.record(ledger, knowledge, self.settings, arrival, self.clock()))
 
-    def tell_directly(self, reason: str) -> None:
-        """For when the ledger itself has failed, and so cannot queue the news."""
-        message = {"title": "[rtops] Critical: the ledger cannot be written", "body": self._clean(reason)}
-        for channel, url in notify.channels_of(self.settings).items():
-            try:
-                notify.send(url, message | {"severity": "critical"})
-            except Exception as error:
-                log.warning("delivery to %s failed: %s", channel, error)
-
     def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
         self._knowledge.start(ledger)  # a fault in the case must not be blamed on a file in the inbox
         if wait_for_files and self._inbox.look()[1]:
@@ -107,7 +99,8 @@ class Duties:
         if self.stopping.is_set() or (latest := plans.latest_final(ledger)) is None:
             return issued
         waiting = waiting_for(ledger, latest.month)
-        if waiting_text(waiting) != self._said_waiting:
+        is_routine = self._said_waiting and not waiting["held_months"] and not plants_with_inflow(ledger, latest.month)
+        if waiting_text(waiting) != self._said_waiting and not is_routine:
             self._said_waiting = waiting_text(waiting)
             log.info("%s", self._said_waiting)
         late = findings.late_observations(waiting, self.clock(), self.settings.schedule.late_after_days)

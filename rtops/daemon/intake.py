@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from rtops.daemon.knowledge import Knowledge
-from rtops.errors import InputError
+from rtops.errors import Fault, InputError
 from rtops.inputs.files import read_bytes
 from rtops.inputs.folder import case_files
 from rtops.inputs.monthly import read_observed
-from rtops.inputs.newave import importer, update
+from rtops.inputs.newave import update
 from rtops.inputs.newave.deck import is_deck
 from rtops.inputs.ons import hydrology
 from rtops.inputs.table import parse_table
 from rtops.settings import Settings
 from rtops.store import alerts, observations, outbox, plans
-from rtops.store.ledger import Ledger
+from rtops.store.ledger import Ledger, open_ledger, open_to_read
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import Case
 from rtops.system.months import Month
@@ -59,7 +60,7 @@ def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, data: bytes |
     case = knowledge.case(ledger, latest.month + 1 if latest else start)
     if data is None and is_deck(path):
         _require_real(case, path)
-        deck, notes = update.as_next_deck(importer.import_deck(path).case, case, path)
+        deck, notes = update.as_next_deck(path, case)
         newest = {INFLOW: deck.inflows_m3s.since(start - 1), **deck.records}
         return Arrival(name_of(path), _observations(deck, newest), notes, deck)
     table = parse_table(read_bytes(path) if data is None else data, str(path))
@@ -70,6 +71,22 @@ def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, data: bytes |
     inflows = case.inflows_m3s
     known = {inflows.first + int(t) for t in np.flatnonzero(~np.isnan(inflows.values).all(axis=1))}
     return Arrival(name_of(path), _observations(case, read_observed(table, case.cascade, known)))
+
+
+def take_files(settings: Settings, paths: Sequence[Path], now: datetime) -> list[Receipt]:
+    """All of the files, or none. Raises InputError with the faults of every one."""
+    knowledge, arrivals, faults = Knowledge(settings), [], list[Fault]()
+    with open_to_read(settings.ledger) as ledger:
+        knowledge.start(ledger)
+        for path in paths:
+            try:
+                arrivals.append(read_arrival(ledger, knowledge, path))
+            except InputError as error:
+                faults += error.faults
+    if faults:
+        raise InputError(faults)
+    with open_ledger(settings.ledger, create=True) as ledger, ledger.transaction():
+        return [record(ledger, knowledge, settings, arrival, now) for arrival in arrivals]
 
 
 def name_of(path: Path) -> str:
@@ -97,7 +114,7 @@ def record(ledger: Ledger, knowledge: Knowledge, settings: Settings, arrival: Ar
     corrected = sum(observation[:3] in known for observation in changed)
     unchanged = len(arrival.observations) - len(changed)
     receipt_of_file = Receipt(arrival.source, months, len(changed) - corrected, corrected, unchanged, arrival.notes)
-    if months and Month.parse(months[-1]) >= Month.holding(now):
+    if months and Month.parse(months[-1]) >= Month.holding(now + timedelta(days=1)):
         return replace(receipt_of_file, notes=(*arrival.notes, f"{months[-1]} has not ended yet: check the date."))
     return receipt_of_file
 

@@ -41,7 +41,7 @@ class Knowledge:
     def start(self, ledger: Ledger) -> Month:
         """The first month to plan. The ledger fixes it, and whether its data is real, when it is first used."""
         case, wanted = self.folder_case(), self._settings.start
-        start = ledger.meta("start") or wanted or str(case.start or case.inflows_m3s.last + 1)
+        start = ledger.meta("start") or str(case.first_month(wanted))
         fresh = "set `ledger` to a new file to begin again"
         if wanted and wanted != start:
             raise InputError(f"the ledger began in {start}, but `start` is {wanted}", self._settings.ledger, hint=fresh)

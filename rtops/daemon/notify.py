@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from rtops.errors import InputError
+from rtops.secrets import redacted, secrets_of
 from rtops.settings import Settings
 from rtops.store import alerts, outbox
 from rtops.store.alerts import SEVERITIES, Alert
@@ -52,6 +53,17 @@ def send(url: str, message: dict[str, Any]) -> None:
         title = " ".join(message["title"].split())  # a line break would begin another mail header
         if not apprise.Apprise(url).notify(message["body"], title, kinds[message["severity"]], body_format="text"):
             raise NotDelivered(" ".join(said.getvalue().split())[:300] or "the service did not take the message")
+
+
+def send_now(settings: Settings, severity: str, title: str, body: str) -> dict[str, str]:
+    """To every channel, past the queue. Gives the reason for each that failed."""
+    failures, secrets = {}, secrets_of(settings)
+    for channel, url in channels_of(settings).items():
+        try:
+            send(url, {"title": title, "body": redacted(body, secrets), "severity": severity})
+        except NotDelivered as failure:
+            failures[channel] = redacted(str(failure), secrets)
+    return failures
 
 
 def _message(case: str, news: list[Alert]) -> dict[str, str]:

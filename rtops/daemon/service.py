@@ -15,9 +15,11 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 from filelock import FileLock, Timeout
 
+from rtops.daemon import notify
 from rtops.daemon.cron import trigger_of
 from rtops.daemon.duties import Duties
 from rtops.errors import RtopsError, StoreError
+from rtops.store.ledger import LedgerError
 
 RETRY_SECONDS = 10.0
 _DELIVERY_SECONDS = 1.0
@@ -102,6 +104,11 @@ class Service:
             finally:
                 scheduler.shutdown(wait=False)
 
+    def wait(self) -> None:
+        """Until a signal comes. Polling, since the handler must not find the event's lock held by this thread."""
+        while not self.duties.stopping.is_set():
+            time.sleep(0.1)
+
     def _wake(self) -> None:
         if self.duties.settings.ons.poll:
             self._attempt("fetching", self._planning, self.duties.poll_ons)
@@ -125,8 +132,8 @@ class Service:
                 self._failures[name] = str(error), time.monotonic() + RETRY_SECONDS
                 if str(error) != reason:
                     log.error("%s failed: %s", name, error, exc_info=not isinstance(error, RtopsError))
-                    if name == "planning" and isinstance(error, StoreError) and "the ledger" in str(error):
-                        self.duties.tell_directly(str(error))
+                    if name == "planning" and isinstance(error, LedgerError):  # which cannot queue news of itself
+                        notify.send_now(self.duties.settings, "critical", "[rtops] The ledger has failed", str(error))
             else:
                 if self._failures.pop(name, None):
                     log.info("%s works again", name)

@@ -9,11 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from rtops.errors import Fault, InputError
+from rtops.exports import csv_text
 from rtops.inputs.files import write_whole
 from rtops.inputs.limits import limits_text, read_limits
 from rtops.inputs.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.plants import plants_text, read_plants
-from rtops.inputs.table import Table, csv_text, read_table
+from rtops.inputs.table import Table, read_table
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series

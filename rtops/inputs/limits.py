@@ -8,10 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from rtops.errors import InputError, suggest
+from rtops.exports import csv_text
 from rtops.inputs.dates import DateReader, calendar_month
 from rtops.inputs.monthly import FUTURE_YEARS, MAX_MW
 from rtops.inputs.names import PlantFinder, column_key
-from rtops.inputs.table import Table, csv_text
+from rtops.inputs.table import Table
 from rtops.system.limits import LIMIT_NAMES, SYSTEM_TARGET, Limit, resolve
 from rtops.system.months import Month
 from rtops.system.plants import Cascade

@@ -90,7 +90,7 @@ def read_long(
         _check_range(table, name, values, low, high)
     if "storage_end_hm3" in numbers:
         too_much = numbers["storage_end_hm3"] > 2 * cascade.column("max_storage_hm3")[at] + 1
-        for index in (k for k in np.flatnonzero(too_much) if plants[k] is not None):
+        for index in (k for k in np.flatnonzero(too_much).tolist() if plants[k] is not None):
             table.fault(
                 index, f"storage_end_hm3 is over twice the maximum of {cascade.ids[at[index]]}", "check the unit"
             )
@@ -101,7 +101,7 @@ def read_long(
         )
         in_hm3 = numbers.get("storage_end_hm3", from_pct)
         differ = (np.abs(in_hm3 - from_pct) > 0.01 * cascade.useful_storage_hm3[at] + 1) & cascade.has_reservoir[at]
-        for index in np.flatnonzero(differ):
+        for index in np.flatnonzero(differ).tolist():
             table.fault(index, "storage_end_pct and storage_end_hm3 disagree", "correct one, or leave it blank")
         numbers["storage_end_hm3"] = np.where(np.isnan(in_hm3), from_pct, in_hm3)
     whose = [None if plant is None else f" for {cascade.ids[plant]}" for plant in plants]
@@ -127,7 +127,7 @@ def read_demand(table: Table) -> dict[str, Series]:
 
 
 def _check_range(table: Table, label: str, values: Array, low: float, high: float) -> None:
-    for index in np.flatnonzero((values < low) | (values > high)):
+    for index in np.flatnonzero((values < low) | (values > high)).tolist():
         what = "negative" if values[index] < low == 0 else f"outside {low:,.0f} to {high:,.0f}"
         table.fault(index, f"{label}: {values[index]:g} is {what}", "check the value and its unit")
 

@@ -18,7 +18,7 @@ _SYNONYMS = {
     "nome_da_usina codigo_da_usina",
     "inflow_m3s": "inflow natural_inflow natural_inflow_m3s natural_m3s vazao vazao_m3s vazao_natural "
     "vazao_natural_m3s afluencia afluencia_m3s",
-    "storage_end_pct": "storage_pct volume_util_pct volume_pct armazenamento_pct volume_util_final_pct volume_final_pct",
+    "storage_end_pct": "storage_pct volume_util_pct volume_pct armazenamento_pct volume_util_final_pct",
     "storage_end_hm3": "storage_hm3 volume_hm3 volume_final_hm3 armazenamento_hm3",
     "outflow_m3s": "outflow defluencia defluencia_m3s vazao_defluente vazao_defluente_m3s",
     "turbined_m3s": "turbined vazao_turbinada vazao_turbinada_m3s turbinada_m3s turbinamento_m3s",

@@ -57,12 +57,12 @@ class _PlantTable(BaseModel):
     installed_mw: Amount | None = None
     productivity_mw_per_m3s_m: float = Field(ge=0, le=1)
     head_loss_m: Amount = 0.0
-    head_loss_pct: float = Field(0.0, ge=0, lt=100)
+    head_loss_pct: float = Field(default=0.0, ge=0, lt=100)
     forebay_m: Polynomial = Field(min_length=1, max_length=5)
     tailrace_m: Polynomial = Field(min_length=1, max_length=5)
-    tailrace_max_flow_m3s: float | None = Field(None, gt=0)
+    tailrace_max_flow_m3s: float | None = Field(default=None, gt=0)
     spill_raises_tailrace: bool = True
-    area_km2: Polynomial = Field((), max_length=5)
+    area_km2: Polynomial = Field(default=(), max_length=5)
     evaporation_mm: tuple[float, ...] = ()
     artificial_inflow: bool = False
 

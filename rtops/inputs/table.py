@@ -1,11 +1,9 @@
-"""The one table reader behind every input, and the CSV writer behind every output."""
+"""The one table reader behind every input."""
 
 from __future__ import annotations
 
-import csv
-import io
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -127,21 +125,6 @@ def parse_table(data: bytes, file: str) -> Table:
         ]
     table.check()
     return table
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Numbers in full, None and NaN blank, and text that a spreadsheet would run as a formula kept as text."""
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([_written(cell) for cell in row] for row in (header, *rows))
-    return out.getvalue()
-
-
-def _written(cell: object) -> str:
-    if isinstance(cell, float):
-        return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
-    return "" if cell is None else str(cell)
 
 
 def _add_column(table: Table, name: str, position: int, cells: list[str]) -> None:

@@ -105,7 +105,7 @@ def flow_limits(v: Variables) -> None:
     ):
         rows = v.builder.rows(sign * limit_m3s, np.inf, where)
         v.builder.add(rows, v.turbined_m3s, sign)
-        v.builder.add(rows, v.spill_m3s, sign * spill_counts)
+        v.builder.add(rows, v.spill_m3s, np.where(spill_counts, sign, 0.0))
         v.builder.add(rows, _flow_slack(v, kind, where))
 
 
@@ -138,4 +138,4 @@ def _lateness(v: Variables) -> Array:
 def _worth_mw_months_per_hm3(v: Variables) -> Array:
     """What a hm³ could yield, with a floor so that water with no turbine below it still counts."""
     worth = v.task.mw_months_per_hm3.max(axis=0)
-    return np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * _lateness(v)
+    return np.asarray(np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * _lateness(v))

@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from forecasts import Forecaster
+from forecasts import Forecast, Forecaster
 from forecasts.mean import monthly_means_m3s
 from rtops.errors import InputError
 from rtops.planning.methods import solve
@@ -32,6 +32,16 @@ def plan_month(
 ) -> Plan:
     """Plan from `state.month` on. `ending_hm3` is a storage to end with, in place of the `terminal` rule."""
     began = perf_counter()
+    task, forecast, notes = task_for(case, state, settings, forecaster, ending_hm3)
+    problem = state_problem(task)
+    plan = plan_of(case, state, forecast, problem, solve(problem))
+    return replace(plan, notes=notes, solve_seconds=perf_counter() - began)
+
+
+def task_for(
+    case: Case, state: State, settings: PlanSettings, forecaster: Forecaster, ending_hm3: Array | None = None
+) -> tuple[Task, Forecast, tuple[str, ...]]:
+    """The numbers to plan from, the forecast among them, and notes for the plan's reader."""
     history = history_before(case, state.month)
     forecast = forecast_from(history, forecaster, state.month, settings.months)
     demand, notes = demand_ahead(case, state.month, settings)
@@ -46,10 +56,11 @@ def plan_month(
         demand=demand,
         terminal_hm3=ending_hm3,
         settings=settings,
+        hedged_m3s=forecast.scenarios_m3s if forecast.hedge else None,
     )
-    problem = state_problem(task)
-    plan = plan_of(case, state, forecast, problem, solve(problem))
-    return replace(plan, notes=(*forecast.notes, *notes), solve_seconds=perf_counter() - began)
+    if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
+        notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
+    return task, forecast, (*forecast.notes, *notes)
 
 
 def ending_storage_hm3(case: Case, state: State, terminal: str, last: Month) -> Array | None:

@@ -37,7 +37,7 @@ def functions_of(program: Program, reduced: Reduced, cost: Array) -> tuple[dict[
     f, g = ca.dot(z, gradient), _times(linear, z) + matrix @ reduced.base
     first_order, second_order = [], []
     for curve in program.curves:
-        maps = [sum(weight * reduced.expand[columns] for weight, columns in argument) for argument in curve.arguments]
+        maps: list[Any] = [sum(weight * reduced.expand[columns] for weight, columns in argument) for argument in curve.arguments]
         at = [_times(m, z) + constant for m, constant in zip(maps, curve.arguments_at(reduced.base), strict=True)]
         values, slopes, bends = _derivatives(curve, at)
         uses, price = matrix[:, curve.columns].T, ca.DM(cost[curve.columns])
@@ -83,7 +83,7 @@ def _assembled(terms: list[_Term], constant: Any, upper: bool) -> Any:
     rows, columns, sources, factors = map(np.concatenate, zip(*parts, strict=True))
     places, entries = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
     starts = np.searchsorted(places, np.arange(constant.shape[1] + 1) * height)
-    pattern = ca.Sparsity(*constant.shape, starts.tolist(), (places % max(height, 1)).tolist())
+    pattern = ca.Sparsity(height, constant.shape[1], starts.tolist(), (places % max(height, 1)).tolist())
     gather = sparse.csc_array((factors, (entries, sources)), shape=(len(places), offset))
     return ca.MX(pattern, _times(gather, ca.vertcat(1.0, *(term.values for term in terms))))
 
@@ -101,5 +101,5 @@ def _times(matrix: Any, vector: Any) -> Any:
     matrix.sort_indices()
     if not matrix.nnz:
         return ca.MX.zeros(matrix.shape[0])
-    pattern = ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+    pattern = ca.Sparsity(matrix.shape[0], matrix.shape[1], matrix.indptr.tolist(), matrix.indices.tolist())
     return ca.mac(ca.DM(pattern, matrix.data.tolist()), vector, ca.MX.zeros(matrix.shape[0]))

@@ -39,11 +39,13 @@ def forecast_from(history: History, forecaster: Forecaster, first: Month, count:
     for values in [flows[None]] if scenarios is None else [flows[None], scenarios]:
         if values.shape[1:] != shape or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError(
-                f"the forecaster {type(forecaster).__name__} did not give {shape[0]} × {shape[1]} finite, non-negative flows",
+                f"{type(forecaster).__name__} did not give {shape[0]} × {shape[1]} finite, non-negative flows",
                 hint="return one row for each month and one column for each plant",
             )
     note = f"Inflows are known to {first - gap - 1}, so the {gap} month(s) before {first} are forecast too."
-    return Forecast(flows[gap:], None if scenarios is None else scenarios[:, gap:], (*made.notes, *[note] * (gap > 0)))
+    return Forecast(
+        flows[gap:], None if scenarios is None else scenarios[:, gap:], (*made.notes, *[note] * (gap > 0)), made.hedge
+    )
 
 
 def demand_ahead(case: Case, first: Month, settings: PlanSettings) -> tuple[dict[str, Array], list[str]]:

@@ -134,12 +134,17 @@ def as_json(values: Array) -> Any:
     return (np.where(missing, None, rounded) if missing.any() else rounded).tolist()  # type: ignore[call-overload]
 
 
+def forecast_columns(forecast: Forecast) -> dict[str, Array]:
+    fan = forecast.quantiles_m3s((0.1, 0.9))
+    ends = {} if fan is None else {"natural_inflow_p10_m3s": fan[0], "natural_inflow_p90_m3s": fan[1]}
+    return {"natural_inflow_m3s": forecast.natural_m3s} | ends
+
+
 def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solved: Solved) -> Plan:
     task, outcome = problem.task, solved.outcome
     window, cascade, operation, duals = task.window, task.window.cascade, outcome.operation, outcome.solution.duals
     demand_cost = np.where(problem.demand_rows == ABSENT, 0.0, duals[problem.demand_rows]) / task.month_weight[:, 0]
     forms = {name: OBJECTIVES[name](task) for name in ("energy", "spill")} | problem.forms
-    fan = forecast.quantiles_m3s((0.1, 0.9))
     return Plan(
         case=case.name,
         synthetic=case.synthetic,
@@ -156,8 +161,7 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
             "generation_mw": operation.generation_mw,
             "head_m": operation.head_m,
             "water_value_mwh_per_hm3": -duals[problem.balance_rows] * MEAN_MONTH_HOURS,
-            "natural_inflow_m3s": task.natural_m3s,
-            **({} if fan is None else {"natural_inflow_p10_m3s": fan[0], "natural_inflow_p90_m3s": fan[1]}),
+            **forecast_columns(forecast),
             "evaporation_m3s": operation.evaporation_m3s,
             "withdrawal_m3s": window.withdrawal_m3s,
             "missing_m3s": operation.missing_m3s,

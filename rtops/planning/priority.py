@@ -50,7 +50,7 @@ def penalised_cost(problem: Problem, graded: Sequence[Level]) -> Array:
 
 
 def after_the_lp(problem: Problem, x: Array) -> tuple[Array, Bounds]:
-    """The cost and bounds for SLP and the NLP: a water limit may bend only where, and about as far as, it did in `x`."""
+    """Cost and bounds for SLP and the NLP: a water limit may bend only where, and about as far as, it did in `x`."""
     program, levels = problem.program, levels_of(problem)
     settled = next((k for k, level in enumerate(levels) if level[0].kind in DEPENDS_ON_HEAD), len(levels))
     upper = program.bounds.upper.copy()

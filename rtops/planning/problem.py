@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning import constraints, terminal
+from rtops.planning import constraints, hedge, terminal
 from rtops.planning.objectives import OBJECTIVES, Form
 from rtops.planning.program import Builder, Program
 from rtops.planning.settings import ObjectiveName
@@ -28,6 +28,7 @@ class Problem:
     demand_rows: Index
     capacity_rows: Index
     forgone_m3s: Index
+    spill_risk: hedge.SpillRisk | None
 
     def monthly_cost(self, operation: Operation) -> Array:
         """The weighted objectives of an operation, by the exact physics."""
@@ -40,6 +41,9 @@ class Problem:
     def cost(self, operation: Operation) -> float:
         """The same for the whole horizon, less the worth of the water left."""
         total = float(self.monthly_cost(operation).sum())
+        if self.spill_risk:
+            room_hm3 = hedge.room_hm3(self.task, operation.storage_end_hm3)
+            total += _energy_worth(self.task, self.forms) * self.spill_risk.expected_mw_months(room_hm3)
         if self.task.terminal_hm3 is not None:
             return total
         left_mw_months = terminal.water_left_mw_months(self.task, operation.storage_end_hm3[-1])
@@ -61,7 +65,10 @@ def state_problem(task: Task) -> Problem:
         terminal.water_left(v, _energy_worth(task, forms))
     else:
         terminal.ending_storage(v, task.terminal_hm3)
-    return Problem(task, v.builder.build(), v, forms, balance_rows, demand_rows, capacity_rows, forgone_m3s)
+    spill_risk = None if task.hedged_m3s is None else hedge.spill_risk(task, task.hedged_m3s)
+    if spill_risk:
+        hedge.expected_spill(v, spill_risk, _energy_worth(task, forms))
+    return Problem(task, v.builder.build(), v, forms, balance_rows, demand_rows, capacity_rows, forgone_m3s, spill_risk)
 
 
 def weighted_objectives(v: Variables, forms: dict[ObjectiveName, Form]) -> None:

@@ -1,7 +1,8 @@
 """The probability of a shortfall in each month, from the forecast's scenarios.
 
-Each scenario is run through the physics with a rule that stands in for re-planning: keep as much water as meeting
-demand allows, moving all reservoirs together from their planned storage toward their floors or their ceilings.
+Each scenario is run through the physics. The first month follows the guideline. Later months follow a rule that
+stands in for re-planning: keep as much water as meeting demand allows, moving all reservoirs together from their
+planned storage toward their floors or their ceilings.
 """
 
 from __future__ import annotations
@@ -54,6 +55,8 @@ def _options(task: Task, planned: Operation, t: int, start_hm3: Array, natural_m
     release = np.empty_like(water)
     least_hm3 = window.min_outflow_m3s[t] * to_hm3
     most_hm3 = np.fmax(window.max_turbine_m3s[t], planned.outflow_m3s[t]) * to_hm3
+    if t == 0:
+        least_hm3 = most_hm3 = planned.outflow_m3s[0] * to_hm3
     for i in cascade.top_down:
         wanted = np.minimum(np.maximum(water[i] - aim_hm3[:, i, None], least_hm3[i]), most_hm3[i])
         release[i] = np.maximum(np.maximum(np.minimum(wanted, water[i] - floor[i]), water[i] - ceiling[i]), 0.0)

@@ -35,21 +35,21 @@ class PlanSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    months: int = Field(36, ge=1, le=MAX_MONTHS)
+    months: int = Field(default=36, ge=1, le=MAX_MONTHS)
     method: Method = "nlp"
     forecast: str = "default"
     objectives: dict[ObjectiveName, NotNegative] = {"energy": 1.0}
     hold: dict[ObjectiveName, float] = {}
     terminal: Literal["initial", "records", "value"] = "value"
     demand_mw: NotNegative | None = None
-    total_demand_mw: float | None = Field(None, gt=0)
+    total_demand_mw: float | None = Field(default=None, gt=0)
     price: float | None = None
-    max_drawdown_fraction: float | None = Field(None, ge=0, le=1)
+    max_drawdown_fraction: float | None = Field(default=None, ge=0, le=1)
     head_at: Literal["mean", "end"] = "mean"
     priority: tuple[SoftLimit, ...] = DEFAULT_PRIORITY
     lp_solver: Literal["simplex", "ipm"] = "simplex"
-    nlp_time_limit_seconds: float = Field(300.0, gt=0)
-    slp_time_limit_seconds: float = Field(300.0, gt=0)
+    nlp_time_limit_seconds: float = Field(default=300.0, gt=0)
+    slp_time_limit_seconds: float = Field(default=300.0, gt=0)
 
     @field_validator("objectives", mode="before")
     @classmethod

@@ -28,6 +28,7 @@ class Task:
     demand: dict[str, Array]
     terminal_hm3: Array | None
     settings: PlanSettings
+    hedged_m3s: Array | None = None
 
     @cached_property
     def month_weight(self) -> Array:

@@ -25,7 +25,8 @@ class Variables:
 
     @cached_property
     def flow_scale_m3s(self) -> Array:
-        return np.fmax(np.fmax(self.task.mean_natural_m3s, self.task.window.max_turbine_m3s.max(axis=0) / 2), 1.0)
+        half_turbine_m3s: Array = self.task.window.max_turbine_m3s.max(axis=0) / 2
+        return np.fmax(np.fmax(self.task.mean_natural_m3s, half_turbine_m3s), 1.0)
 
     @cached_property
     def storage_scale_hm3(self) -> Array:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from rtops.errors import InputError, StoreError
 from rtops.store import migrations
 
-IN_MEMORY = Path(":memory:")
 _BUSY_SECONDS = 60
+
+
+class LedgerError(StoreError):
+    """SQLite failed: a full disk, say."""
 
 
 class Ledger:
@@ -94,6 +97,11 @@ def open_ledger(path: Path, create: bool = False) -> Iterator[Ledger]:
         connection.close()
 
 
+def open_to_read(path: Path) -> AbstractContextManager[Ledger]:
+    """Where there is no ledger yet, an empty one that leaves no file behind."""
+    return open_ledger(path if path.exists() else Path(":memory:"), create=True)
+
+
 def _bring_up_to_date(ledger: Ledger, path: Path) -> None:
     latest = len(migrations.STEPS)
     with ledger.transaction(write=False):
@@ -120,7 +128,7 @@ def _bring_up_to_date(ledger: Ledger, path: Path) -> None:
         ledger.rows(f"PRAGMA user_version = {latest}")
 
 
-def _failed(path: Path, error: Exception) -> StoreError:
+def _failed(path: Path, error: Exception) -> LedgerError:
     damaged = "malformed" in str(error) or "not a database" in str(error)
     hint = "restore a backup" if damaged else "check the free space and permissions; nothing committed is lost"
-    return StoreError(f"the ledger {path} failed: {error}\n  hint: {hint}")
+    return LedgerError(f"the ledger {path} failed: {error}\n  hint: {hint}")

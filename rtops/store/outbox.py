@@ -31,12 +31,13 @@ def enqueue(ledger: Ledger, channel: str, payload: dict[str, Any], now: datetime
     ledger.insert("outbox", channel=channel, payload=json.dumps(payload), queued_at=now.isoformat(timespec="seconds"))
 
 
-def enqueue_everything(ledger: Ledger, now: datetime) -> None:
+def enqueue_everything(ledger: Ledger, now: datetime) -> int:
     """Queue the whole ledger for InfluxDB in the order it happened, in place of what was waiting."""
     ledger.rows("DELETE FROM outbox WHERE channel = ?", INFLUXDB)
     for key, table in (("receipt", "receipts"), ("plan", "plans")):
         for (row_id,) in ledger.rows(f"SELECT id FROM {table} ORDER BY id"):
             enqueue(ledger, INFLUXDB, {key: row_id}, now)
+    return len(waiting(ledger, INFLUXDB))
 
 
 def waiting(ledger: Ledger, channel: str) -> list[Message]:

@@ -34,6 +34,10 @@ class Case:
     provisional_from: Month | None = None
     deck_scope: str | None = None
 
+    def first_month(self, asked: str | None) -> Month:
+        """The month asked for, else the case's own start, else the month after its last inflow."""
+        return Month.parse(asked) if asked else self.start or self.inflows_m3s.last + 1
+
     def recorded(self, name: str, first: Month, count: int) -> Array:
         if name not in self.records:
             return np.full((count, len(self.cascade)), np.nan)

@@ -57,7 +57,7 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
     ]
     deck.note("A minimum that lies above its maximum is lowered to it", lowered)
     deck.note(
-        "Future plants pass water until their lake is filled, which is a withdrawal; the lake evaporates from the start",
+        "Future plants pass water until their lake is filled, which is a withdrawal; it evaporates from the start",
         [str(entry) for entry in real.values() if entry.status == "NE"],
     )
     case = Case(

@@ -1,4 +1,4 @@
-"""Fits next month's deck to the case that a daemon is running."""
+"""Fits a deck to a case that already exists: next month's, for a running daemon."""
 
 from __future__ import annotations
 
@@ -6,12 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtops.errors import InputError
+from rtops.inputs.newave.importer import import_deck
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.plants import Cascade
 
 
-def as_next_deck(deck: Case, running: Case, path: Path) -> tuple[Case, tuple[str, ...]]:
+def with_plants_of(path: Path, case: Case) -> Case:
+    """The case's own history, under the constants and limits that this deck gives its plants."""
+    deck = as_next_deck(path, replace(case, deck_scope=None))[0]
+    plants = tuple(deck.cascade.plants[deck.cascade.position[plant_id]] for plant_id in case.cascade.ids)
+    return replace(case, cascade=Cascade(plants), limits=deck.limits + case.limits)
+
+
+def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
     """The deck under the running case's plant ids, and notes. Only a case that came from a deck gains new plants."""
+    deck = import_deck(path).case
     ours = {plant.code: plant for plant in running.cascade.plants}
     theirs = {plant.code: plant.id for plant in deck.cascade.plants}
     absent = [plant.id for plant in running.cascade.plants if plant.code not in theirs]

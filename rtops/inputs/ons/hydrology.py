@@ -110,7 +110,7 @@ def _days(
         impossible[plants[row], (_NATURAL, *_MEANS.values(), _PERCENT)[k]].append(days[row])
     values[wrong] = np.nan
     values[:, 3] = cascade.column("min_storage_hm3")[plants] + values[:, 3] / 100 * cascade.useful_storage_hm3[plants]
-    for row in np.flatnonzero(percent == 0):
+    for row in np.flatnonzero(percent == 0).tolist():
         values[row, 3] = _at_or_below_minimum_hm3(cascade.plants[plants[row]], numbers[_LEVEL][row])
     found: dict[tuple[int, date], Array] = {}
     for plant, day, row in zip(plants, days, values, strict=True):

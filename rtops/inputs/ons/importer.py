@@ -73,7 +73,7 @@ def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
         return case
     anchor = old.last - merged.first if len(old.values) else int(np.flatnonzero(whole)[-1])
     breaks = np.flatnonzero(~whole)
-    low, high = max(breaks[breaks < anchor], default=-1) + 1, min(breaks[breaks > anchor], default=len(whole))
+    low, high = max(breaks[breaks < anchor], default=-1) + 1, min(breaks[breaks > anchor], default=len(merged.values))
     kept = Series(merged.first + int(low), merged.values[low:high])
     given = [newer.first + int(t) for t in np.flatnonzero(~np.isnan(newer.values).all(axis=1))]
     taken = [month for month in given if kept.first <= month <= kept.last]

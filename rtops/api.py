@@ -1,0 +1,64 @@
+"""The Python API. Keyword settings are the keys of config.toml's `[planning]` table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from rtops.backtest import comparison
+from rtops.backtest.comparison import Backtest
+from rtops.backtest.replay import Replay
+from rtops.inputs.folder import load_case
+from rtops.inputs.forecasters import forecaster_named
+from rtops.planning.cycle import plan_month
+from rtops.planning.plan import Plan
+from rtops.planning.settings import PlanSettings
+from rtops.planning.state import starting_state
+from rtops.planning.tradeoff import trace
+from rtops.settings import EXAMPLE_CASE
+from rtops.system.case import Case
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Backtest", "Case", "Plan", "example_case", "load_case", "plan", "run_backtest", "tradeoff"]
+
+
+def example_case() -> Case:
+    """The Paranapanema's eight plants, with synthetic inflows and demand."""
+    return load_case(EXAMPLE_CASE)
+
+
+def plan(case: Case, start: str | None = None, **settings: Any) -> Plan:
+    """One plan from `start` (YYYY-MM), which defaults to the case's own or the month after its last inflow."""
+    chosen = PlanSettings().changed(**settings)
+    return plan_month(
+        case, starting_state(case, case.first_month(start)), chosen, forecaster_named(chosen.forecast, case)
+    )
+
+
+def tradeoff(
+    case: Case, first: str, second: str, start: str | None = None, *, points: int = 9, **settings: Any
+) -> pd.DataFrame:
+    """The best of the objective `first` as `second` is held at each of `points` levels."""
+    import pandas as pd
+
+    chosen = PlanSettings().changed(**settings)
+    state, forecaster = starting_state(case, case.first_month(start)), forecaster_named(chosen.forecast, case)
+    return pd.DataFrame(trace(case, state, chosen, forecaster, first, second, points)["points"])
+
+
+def run_backtest(
+    case: Case,
+    start: str,
+    months: int,
+    forecasts: Sequence[str] = ("mean", "default", "perfect"),
+    *,
+    horizon: int = PlanSettings().months,
+    workers: int = 1,
+    **settings: Any,
+) -> Backtest:
+    """Replay `months` of history with each forecaster. A script that sets `workers` needs a `__main__` guard."""
+    replay = Replay(case, case.first_month(start), months, PlanSettings().changed(months=horizon, **settings))
+    names = forecasts.split(",") if isinstance(forecasts, str) else forecasts
+    return comparison.run_backtest(replay, names, workers, lambda _: None)

@@ -1,0 +1,50 @@
+"""`rtops demo`."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rtops.cli import options as o
+from rtops.cli.alerts import say_alerts
+from rtops.cli.output import say, say_json
+from rtops.cli.plan_view import say_guideline
+
+
+def demo(
+    serve: Annotated[bool, Option("--serve", help="Keep the operator's page up, until Ctrl-C.")] = False,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Run the real daemon on the synthetic example, a month per tick.
+
+    Example: rtops demo
+    """
+    from rtops.daemon.demo import demo_daemon
+    from rtops.store.ledger import open_ledger
+    from rtops.store.plans import find_plan
+    from rtops.store.status import status_of
+
+    web = o.settings_from(config).web.model_copy(update={"enabled": serve})
+    with tempfile.TemporaryDirectory() as folder, demo_daemon(Path(folder), web) as service:
+        with open_ledger(service.duties.settings.ledger) as ledger:
+            plan, status = find_plan(ledger), status_of(ledger, service.duties.clock())
+        if as_json:
+            say_json(status | {"plan": plan})
+        else:
+            say("")
+            say_guideline(plan)
+            say_alerts(status["alerts"])
+            say(
+                "",
+                f"The page is at {service.address}. Ctrl-C ends it."
+                if serve
+                else "Next: `rtops demo --serve` shows the page.",
+            )
+        sys.stdout.flush()
+        if serve:
+            service.wait()

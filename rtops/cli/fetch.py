@@ -1,0 +1,40 @@
+"""`rtops fetch ons`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from rtops.cli import options as o
+from rtops.cli.importing import import_ons, writable
+
+app = typer.Typer(
+    help="Download real data into a case.\n\nExample: rtops fetch ons --case paranapanema",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def ons(
+    case: o.CaseFolder = None,
+    since: Annotated[
+        int, typer.Option(metavar="YEAR", min=1900, max=2999, help="The first year; each is about 16 MB.")
+    ] = 2000,
+    base_url: Annotated[str | None, typer.Option(metavar="URL", help="In place of ons.base_url.")] = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Download ONS's daily hydrology and import it. A new or synthetic case becomes wholly real.
+
+    Example: rtops fetch ons --case paranapanema --since 2010
+    """
+    from rtops.inputs.ons.fetch import Source, hydrology_files
+    from rtops.settings import Ons
+    from rtops.validation import checked
+
+    settings = o.settings_from(config, case)
+    folder, source = writable(settings), checked(Ons, dict(settings.ons) | ({"base_url": base_url} if base_url else {}))
+    years = range(since, settings.schedule.now().year + 1)
+    import_ons(hydrology_files(Source(**source.model_dump(exclude={"poll"})), years), folder, as_json)

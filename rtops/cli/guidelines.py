@@ -1,0 +1,31 @@
+"""`rtops guidelines`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+from rtops.cli import options as o
+from rtops.cli.plan_view import present
+
+
+def guidelines(
+    issued: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The plan issued for this month. [default: the latest]")
+    ] = None,
+    revision: Annotated[int | None, Option(metavar="N", min=1, max=10**6, help="An earlier revision of it.")] = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Show the latest plan in the ledger, or an earlier one.
+
+    Example: rtops guidelines --csv guidelines.csv
+    """
+    from rtops.store.ledger import open_ledger
+    from rtops.store.plans import find_plan
+
+    with open_ledger(o.settings_from(config).ledger) as ledger:
+        plan = find_plan(ledger, issued, revision)
+    present(plan, as_json, csv)

@@ -1,0 +1,97 @@
+"""`rtops import newave` and `rtops import ons`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtops.cli import options as o
+from rtops.cli.output import say, say_json
+from rtops.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from rtops.settings import Settings
+    from rtops.system.case import Case
+
+app = typer.Typer(
+    help="Make or update a case from real data.\n\nExample: rtops import newave deck.zip brazil",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def newave(
+    deck: Annotated[Path, typer.Argument(metavar="DECK", help="A folder or a zip.")],
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="The new case folder.")],
+    basin: Annotated[str | None, typer.Option(metavar="PLANT", help="Keep only this plant and those above it.")] = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Turn a NEWAVE deck into a case folder.
+
+    Example: rtops import newave deck.zip paranapanema --basin rosana
+    """
+    from rtops.inputs.files import write_whole
+    from rtops.inputs.folder import write_case
+    from rtops.inputs.newave.importer import import_deck
+
+    o.settings_from(config)
+    imported = import_deck(deck, basin)
+    write_case(imported.case, case)
+    write_whole(case / "import-summary.txt", "\n".join(imported.notes) + "\n")
+    _say_summary(imported.case, case, imported.notes, as_json)
+
+
+@app.command()
+def ons(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Daily hydrology, flood control, load or metered generation."),
+    ],
+    case: o.CaseFolder = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Bring ONS's files into a case. A new folder gets the bundled plants.
+
+    Example: rtops import ons DADOS_HIDROLOGICOS_RES_2025.csv --case paranapanema
+    """
+    import_ons(files, writable(o.settings_from(config, case)), as_json)
+
+
+def writable(settings: Settings) -> Path:
+    from rtops.settings import EXAMPLE_CASE
+
+    if settings.case.resolve() == EXAMPLE_CASE.resolve():
+        raise InputError("the bundled example cannot be changed", hint="give --case with a new folder for a real case")
+    return settings.case
+
+
+def import_ons(files: Sequence[Path], folder: Path, as_json: bool) -> None:
+    from rtops.inputs.ons.importer import import_files
+    from rtops.settings import EXAMPLE_CASE
+
+    case, notes = import_files(files, folder, EXAMPLE_CASE)
+    _say_summary(case, folder, notes, as_json)
+
+
+def _say_summary(case: Case, folder: Path, notes: Sequence[str], as_json: bool) -> None:
+    installed_mw = sum(
+        plant.capacity_mw if plant.installed_mw is None else plant.installed_mw for plant in case.cascade.plants
+    )
+    first, last, start = case.inflows_m3s.first, case.inflows_m3s.last, case.first_month(None)
+    if as_json:
+        about = {"case": str(folder), "plants": len(case.cascade), "installed_mw": installed_mw, "start": str(start)}
+        say_json(about | {"inflows": [str(first), str(last)], "notes": list(notes)})
+        return
+    say(*(fill(note, 110, initial_indent="- ", subsequent_indent="  ") for note in notes), "")
+    say(
+        f"{folder} has {len(case.cascade)} plants ({installed_mw:,.0f} MW) and inflows from {first} to {last}.",
+        f"Next: rtops plan --case {folder}, which starts in {start}.",
+    )

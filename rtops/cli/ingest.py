@@ -1,0 +1,39 @@
+"""`rtops ingest`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from rtops.cli import options as o
+from rtops.cli.output import say, say_json
+
+
+def ingest(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Observation tables, ONS daily files or NEWAVE decks.")
+    ],
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Add observations to the ledger: all the files, or none if one is bad.
+
+    Example: rtops ingest synthetic-observations.csv
+    """
+    from rtops.daemon.intake import take_files
+    from rtops.store import plans
+    from rtops.store.ledger import open_ledger
+    from rtops.store.status import waiting_for, waiting_text
+
+    settings = o.settings_from(config)
+    receipts = take_files(settings, files, settings.schedule.now())
+    with open_ledger(settings.ledger) as ledger:
+        waiting = (latest := plans.latest_final(ledger)) and waiting_for(ledger, latest.month)
+    if as_json:
+        say_json({"files": [asdict(receipt) for receipt in receipts], "waiting_for": waiting})
+        return
+    say(*map(str, receipts), *([f"Now: {waiting_text(waiting)}."] if waiting else []))
+    say("A running daemon plans from them by itself. Otherwise, use `rtops run --once`.")

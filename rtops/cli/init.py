@@ -1,0 +1,58 @@
+"""`rtops init`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from rtops.cli import options as o
+from rtops.cli.output import case_label, say, say_json
+from rtops.errors import InputError
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The daemon's folder.")],
+    case: o.CaseFolder = None,
+    start: o.Start = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Set up a folder for a daemon. With no case, it gets a copy of the synthetic example.
+
+    Example: rtops init plant-room
+    """
+    from rtops.inputs.files import write_whole
+    from rtops.inputs.folder import flows_text, load_case, write_case
+    from rtops.settings import EXAMPLE_CASE, annotated_config
+
+    if (target := folder / "config.toml").exists():
+        raise InputError("it already exists", target, hint="edit it, or choose another folder")
+    if config:
+        settings = o.settings_from(config, case, start)
+        case, start = None if settings.case == EXAMPLE_CASE else settings.case, settings.start
+    loaded = load_case(case or EXAMPLE_CASE)
+    first = loaded.first_month(start)
+    if first <= loaded.inflows_m3s.first:
+        raise InputError(f"the case has no inflows before {first} to forecast from", hint="give a later --start")
+    if case is None:
+        write_case(loaded, case := folder / "case")
+        if len((later := loaded.inflows_m3s.since(first)).values):
+            write_whole(folder / "synthetic-observations.csv", flows_text(loaded.cascade.ids, later))
+    # A case beside or inside the folder moves with it.
+    is_near = case.resolve().is_relative_to(folder.resolve().parent)
+    path = Path(os.path.relpath(case.resolve(), folder.resolve())) if is_near else case.resolve()
+    write_whole(folder / "inbox" / ".keep", "")
+    write_whole(target, annotated_config(case=path.as_posix(), start=start and str(first)))
+    (folder / "inbox" / ".keep").unlink()
+    if as_json:
+        say_json(
+            {"config": str(target), "inbox": str(folder / "inbox"), "start": str(first), "synthetic": loaded.synthetic}
+        )
+        return
+    say(
+        f"Wrote {target} for {case_label(loaded.name, loaded.synthetic)}, starting in {first}.",
+        f"Next: rtops run --config {target}, and put each month's observations in {folder / 'inbox'}.",
+    )

@@ -1,0 +1,107 @@
+"""The flags that commands share, and how they beat the settings."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from rtops.errors import InputError
+
+if TYPE_CHECKING:
+    from rtops.settings import Settings
+    from rtops.system.case import Case
+
+Config = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings. [default: ./config.toml, if any]")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the figures as CSV.")]
+CaseFolder = Annotated[Path | None, Option("--case", metavar="CASE", help="The case folder. [default: the settings']")]
+Start = Annotated[str | None, Option("--start", metavar="YYYY-MM", help="The first month. [default: the case's own]")]
+Months = Annotated[int | None, Option("--months", metavar="N", help="How many months.")]
+Forecast = Annotated[
+    str | None,
+    Option(
+        "--forecast",
+        metavar="NAME",
+        help="default, mean, recent, par, par-a, arima, perfect, file:PATH or module:Class.",
+    ),
+]
+Forecasts = Annotated[str, Option("--forecast", metavar="A,B", help="Forecasters, with commas between them.")]
+Method = Annotated[str | None, Option("--method", metavar="lp|slp|nlp", help="How to solve.")]
+Objectives = Annotated[
+    list[str] | None,
+    Option(
+        "--objective",
+        metavar="NAME[=WEIGHT]",
+        help="energy, complement, profit, spill, stored-energy, storage-target or system-storage-target. Repeatable.",
+    ),
+]
+Hold = Annotated[
+    list[str] | None, Option("--hold", metavar="NAME=VALUE", help="Keep an objective at least this good. Repeatable.")
+]
+DemandMw = Annotated[float | None, Option("--demand-mw", metavar="X", help="What hydro must supply.")]
+TotalDemandMw = Annotated[
+    float | None, Option("--total-demand-mw", metavar="X", help="The whole load, for complement.")
+]
+Price = Annotated[float | None, Option("--price", metavar="X", help="The price of a MWh, for profit.")]
+Terminal = Annotated[str | None, Option("--terminal", metavar="initial|records|value", help="How the horizon ends.")]
+Drawdown = Annotated[
+    float | None, Option("--max-drawdown", metavar="FRACTION", help="The most useful storage drawn in a month.")
+]
+LpSolver = Annotated[str | None, Option("--lp-solver", metavar="simplex|ipm", help="Simplex or interior point.")]
+Workers = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Processes to use. [default: all cores]")]
+
+
+def settings_from(config: Path | None, case: Path | None = None, start: str | None = None, **planning: Any) -> Settings:
+    """The settings under the flags that were given. `planning` takes the keys of that table."""
+    from rtops.cli.output import hide_in_logs
+    from rtops.secrets import secrets_of
+    from rtops.settings import load_settings
+    from rtops.system.months import Month
+
+    settings = load_settings(config)
+    hide_in_logs(secrets_of(settings))
+    for key, usual in (("objectives", "1"), ("hold", "")):
+        planning[key] = _named_numbers(planning[key], usual) if planning.get(key) else None
+    given = {key: value for key, value in planning.items() if value is not None}
+    changes = {
+        "case": case,
+        "start": start and str(Month.parse(start)),
+        "planning": given and settings.planning.changed(**given),
+    }
+    return settings.model_copy(update={key: value for key, value in changes.items() if value})
+
+
+def case_of(settings: Settings) -> Case:
+    from rtops.inputs.folder import load_case
+
+    return load_case(settings.case)
+
+
+def listed(text: str) -> list[str]:
+    if not (names := list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))):
+        raise InputError("a list is empty", hint="give one or more values, with commas between them")
+    return names
+
+
+def whole_numbers(text: str, flag: str) -> list[int]:
+    """Such as 12,24 or 1990-1995."""
+    found: list[int] = []
+    for part in listed(text):
+        ends = part.split("-")
+        if len(ends) > 2 or not all(end.isdecimal() and len(end) < 5 for end in ends) or int(ends[0]) > int(ends[-1]):
+            raise InputError(f"{flag}: '{part}' is not a number or a range", hint="write it as 12,24 or 1990-1995")
+        found += range(int(ends[0]), int(ends[-1]) + 1)
+    return list(dict.fromkeys(found))
+
+
+def _named_numbers(items: list[str], usual: str) -> dict[str, float]:
+    found = {}
+    for item in items:
+        name, _, number = item.partition("=")
+        try:
+            found[name.strip()] = float(number or usual)
+        except ValueError:
+            raise InputError(f"'{item}' needs a number after its name", hint=f"write it as {name}=0.5") from None
+    return found

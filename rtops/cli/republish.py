@@ -1,0 +1,31 @@
+"""`rtops republish`."""
+
+from __future__ import annotations
+
+from rtops.cli import options as o
+from rtops.cli.output import say, say_json
+from rtops.errors import InputError, StoreError
+
+
+def republish(as_json: o.Json = False, config: o.Config = None) -> None:
+    """Write the whole ledger to InfluxDB again.
+
+    Example: RTOPS_INFLUXDB__URL=http://127.0.0.1:8086 rtops republish
+    """
+    from rtops.daemon.delivery import Courier
+    from rtops.store import outbox
+    from rtops.store.ledger import open_ledger
+
+    settings = o.settings_from(config)
+    if not settings.influxdb.url:
+        raise InputError("InfluxDB is not set up", hint="set influxdb.url")
+    with open_ledger(settings.ledger) as ledger:
+        with ledger.transaction():
+            count = outbox.enqueue_everything(ledger, settings.schedule.now())
+        reason = Courier(settings).deliver(ledger, settings.schedule.now()).get(outbox.INFLUXDB)
+    if reason:
+        raise StoreError(f"{reason}\n  hint: mend this and run it again; the daemon also sends what is queued")
+    if as_json:
+        say_json({"messages": count})
+    else:
+        say(f"Wrote {count} plans and sets of observations to InfluxDB.")

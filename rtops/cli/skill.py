@@ -1,0 +1,67 @@
+"""`rtops skill`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+from rtops.cli import options as o
+from rtops.cli.output import case_label, save, say, say_json, say_table
+from rtops.errors import InputError
+from rtops.exports import records_csv
+
+_USUAL_ORIGINS = 300
+_SHOWN_LEADS = (1, 2, 3, 6)
+
+
+def skill(
+    case: o.CaseFolder = None,
+    start: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The first origin. [default: 25 years from the end]")
+    ] = None,
+    months: Annotated[int | None, Option(metavar="N", min=1, help="How many origins. [default: to the end]")] = None,
+    forecast: o.Forecasts = "mean,recent,par,par-a",
+    leads: Annotated[int, Option(metavar="N", min=1, max=120, help="The longest lead, in months.")] = 12,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Score forecasters on rolling origins, by lead time.
+
+    Example: rtops skill --forecast mean,par --leads 6
+    """
+    from rtops.backtest.skill import skill_of
+    from rtops.system.months import Month
+
+    loaded = o.case_of(o.settings_from(config, case))
+    inflows = loaded.inflows_m3s
+    first = Month.parse(start) if start else inflows.last + 1 - min(_USUAL_ORIGINS, len(inflows.values) // 2)
+    scores = skill_of(loaded, o.listed(forecast), first, months or inflows.last - first + 1, leads)
+    if not (rows := [{"forecast": name} | row for name, found in scores.items() for row in found]):
+        raise InputError(
+            f"there is nothing to score from {first}", hint=f"the case has {inflows.first} to {inflows.last}"
+        )
+    save(csv, lambda: records_csv(rows, loaded.synthetic))
+    if as_json:
+        say_json({"case": loaded.name, "synthetic": loaded.synthetic, "start": str(first), "forecasts": scores})
+        return
+    say(
+        case_label(loaded.name, loaded.synthetic),
+        f"Origins from {first}. Errors are in % of mean flow; --json has every lead.",
+        "",
+    )
+    say_table(
+        (
+            "Forecaster",
+            "Months scored",
+            "Lead",
+            "Forecasts",
+            "Bias",
+            "MAE",
+            "Skill over mean",
+            "CRPS",
+            "In 10-90% band",
+        ),
+        (list(row.values()) for row in rows if row["lead_months"] in _SHOWN_LEADS or row["lead_months"] % 12 == 0),
+    )

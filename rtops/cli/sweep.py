@@ -1,0 +1,92 @@
+"""`rtops sweep`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rtops.cli import options as o
+from rtops.cli.output import case_label, progress, save, say, say_json, say_table
+from rtops.exports import records_csv
+
+
+def sweep(
+    years: Annotated[str, Option(metavar="1990-1999,2005", help="The years in which replays start.")],
+    case: o.CaseFolder = None,
+    start_month: Annotated[int, Option(metavar="1-12", min=1, max=12, help="The month in which they start.")] = 1,
+    months: Annotated[int, Option(metavar="N", help="Months in each replay.")] = 60,
+    forecast: o.Forecasts = "mean,default",
+    horizon: Annotated[
+        str | None, Option(metavar="12,36", help="Months in each plan, with commas between them.")
+    ] = None,
+    saved: Annotated[Path, Option(metavar="DIR", help="Where results are kept, to resume from.")] = Path("sweep"),
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    method: o.Method = None,
+    objective: o.Objectives = None,
+    hold: o.Hold = None,
+    demand_mw: o.DemandMw = None,
+    total_demand_mw: o.TotalDemandMw = None,
+    price: o.Price = None,
+    terminal: o.Terminal = None,
+    max_drawdown: o.Drawdown = None,
+    workers: o.Workers = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Replay many periods, for the spread of energy and the risk of shortfall.
+
+    Example: rtops sweep --years 2000-2003 --months 6 --forecast mean,default --horizon 12,24
+    """
+    from rtops.backtest.replay import Replay
+    from rtops.backtest.sweep import run_sweep
+    from rtops.system.months import Month
+
+    settings = o.settings_from(
+        config,
+        case,
+        method=method,
+        objectives=objective,
+        hold=hold,
+        demand_mw=demand_mw,
+        total_demand_mw=total_demand_mw,
+        price=price,
+        terminal=terminal,
+        max_drawdown_fraction=max_drawdown,
+    )
+    loaded = o.case_of(settings)
+    replays = [
+        Replay(loaded, Month.of(year, start_month), months, settings.planning.changed(forecast=name, months=length))
+        for name in o.listed(forecast)
+        for length in o.whole_numbers(horizon or str(settings.planning.months), "--horizon")
+        for year in o.whole_numbers(years, "--years")
+    ]
+    with progress(months * len(replays)) as advance:
+        result = run_sweep(replays, saved, workers, scheduler, advance)
+    save(csv, lambda: records_csv(result["runs"], loaded.synthetic))
+    if as_json:
+        say_json(result)
+        return
+    say(
+        case_label(loaded.name, loaded.synthetic),
+        f"{len(replays)} replays of {months} months; {result['resumed']} were already in {saved}",
+        "",
+    )
+    say_table(
+        (
+            "Forecaster",
+            "Horizon",
+            "Runs",
+            "Mean MW",
+            "10%",
+            "50%",
+            "90%",
+            "Runs short %",
+            "Months short %",
+            "Short MW",
+            "Fallbacks",
+        ),
+        (list(row.values()) for row in result["summary"]),
+    )

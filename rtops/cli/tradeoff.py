@@ -1,0 +1,75 @@
+"""`rtops tradeoff`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rtops.cli import options as o
+from rtops.cli.output import case_label, save, say, say_json, say_table
+from rtops.exports import records_csv
+
+_BAR_WIDTH = 30
+
+
+def tradeoff(
+    first: Annotated[str, Argument(help="The objective to optimise.")],
+    second: Annotated[str, Argument(help="The objective to hold at a series of levels.")],
+    points: Annotated[int, Option(metavar="N", help="Points on the curve.")] = 9,
+    chart: Annotated[Path | None, Option(metavar="FILE.html", help="Also write the chart as a page.")] = None,
+    case: o.CaseFolder = None,
+    start: o.Start = None,
+    months: o.Months = None,
+    method: o.Method = None,
+    forecast: o.Forecast = None,
+    demand_mw: o.DemandMw = None,
+    total_demand_mw: o.TotalDemandMw = None,
+    price: o.Price = None,
+    terminal: o.Terminal = None,
+    max_drawdown: o.Drawdown = None,
+    csv: o.Csv = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Trace the curve between two objectives.
+
+    Example: rtops tradeoff energy storage-target --months 24 --demand-mw 0 --chart curve.html
+    """
+    from rtops.inputs.forecasters import forecaster_named
+    from rtops.planning.state import starting_state
+    from rtops.planning.tradeoff import trace
+    from rtops.web.reports import tradeoff_page
+
+    settings = o.settings_from(
+        config,
+        case,
+        start,
+        months=months,
+        method=method,
+        forecast=forecast,
+        demand_mw=demand_mw,
+        total_demand_mw=total_demand_mw,
+        price=price,
+        terminal=terminal,
+        max_drawdown_fraction=max_drawdown,
+    )
+    loaded = o.case_of(settings)
+    state, forecaster = (
+        starting_state(loaded, loaded.first_month(settings.start)),
+        forecaster_named(settings.planning.forecast, loaded),
+    )
+    curve = trace(loaded, state, settings.planning, forecaster, first, second, points)
+    save(csv, lambda: records_csv(curve["points"], loaded.synthetic))
+    save(chart, lambda: tradeoff_page(curve))
+    if as_json:
+        return say_json(curve)
+    values = [point[first] for point in curve["points"]]
+    low, span = min(values), max(max(values) - min(values), 0.05)
+    say(case_label(loaded.name, loaded.synthetic), f"Terminal rule: {curve['terminal']}", "")
+    say_table(
+        (*(f"{name} {unit}" for name, unit in curve["units"].items()), "Status", f"{first}, from lowest to highest"),
+        ([*point.values(), "#" * (1 + round(_BAR_WIDTH * (point[first] - low) / span))] for point in curve["points"]),
+    )
+    return None

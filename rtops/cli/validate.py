@@ -1,0 +1,71 @@
+"""`rtops validate`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from rtops.cli import options as o
+from rtops.cli.output import case_label, say, say_json
+from rtops.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from rtops.settings import Settings
+    from rtops.system.case import Case
+
+T = TypeVar("T")
+
+
+def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Config = None) -> None:
+    """Report every problem in the case and the settings, at once.
+
+    Example: rtops validate
+    """
+    from rtops.daemon.cron import trigger_of
+    from rtops.daemon.notify import check_urls
+    from rtops.inputs.folder import load_case
+    from rtops.inputs.warnings import doubts_about
+
+    faults: list[Fault] = []
+
+    def tried(check: Callable[[], T]) -> T | None:
+        try:
+            return check()
+        except InputError as error:
+            faults.extend(error.faults)
+            return None
+
+    settings = tried(lambda: o.settings_from(config, case))
+    folder = settings.case if settings else case
+    loaded = tried(lambda: load_case(folder)) if folder else None
+    if settings:
+        tried(lambda: trigger_of(settings.schedule))
+        tried(lambda: check_urls(settings))
+        if loaded:
+            tried(lambda: _check_together(settings, loaded))
+    if faults or loaded is None:
+        raise InputError(faults)
+    inflows, doubts = loaded.inflows_m3s, doubts_about(loaded)
+    if as_json:
+        about = {"case": loaded.name, "synthetic": loaded.synthetic, "plants": len(loaded.cascade)}
+        say_json(about | {"inflows": [str(inflows.first), str(inflows.last)], "faults": [], "warnings": doubts})
+        return
+    say(*(f"warning: {doubt}" for doubt in doubts))
+    say(
+        f"{case_label(loaded.name, loaded.synthetic)} is valid: "
+        f"{len(loaded.cascade)} plants, inflows from {inflows.first} to {inflows.last}."
+    )
+
+
+def _check_together(settings: Settings, case: Case) -> None:
+    """What the settings ask of the case: a forecast, and the columns and records that they need."""
+    from rtops.inputs.forecasters import forecaster_named
+    from rtops.planning.cycle import task_for
+    from rtops.planning.problem import state_problem
+    from rtops.planning.state import starting_state
+
+    state, forecaster = (
+        starting_state(case, case.first_month(settings.start)),
+        forecaster_named(settings.planning.forecast, case),
+    )
+    state_problem(task_for(case, state, settings.planning, forecaster)[0])

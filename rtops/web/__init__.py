@@ -1,0 +1,1 @@
+"""Charts, the operator page, the reports and the HTTP API."""

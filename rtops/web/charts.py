@@ -1,0 +1,75 @@
+"""Plotly figures as plain data, shared by the operator's page and the reports."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from itertools import cycle
+from typing import Any
+
+Figure = dict[str, Any]
+Values = Sequence[float | None]
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442")
+LIMIT, RECORD = "#d55e00", "#444444"
+
+
+def line(x: Sequence[Any], y: Values, name: str, colour: str, dash: str = "solid", width: float = 2) -> Figure:
+    style = {"color": colour, "dash": dash, "width": width}
+    return {
+        "x": list(x),
+        "y": list(y),
+        "name": _text(name),
+        "mode": "lines" if len(x) > 1 else "markers",
+        "line": style,
+    }
+
+
+def figure(title: str, unit: str, traces: Sequence[Figure], x_title: str | None = None) -> Figure:
+    """The x axis is months, unless it has a title."""
+    x_axis = {"title": {"text": _text(x_title)}} if x_title else {"type": "date", "hoverformat": "%Y-%m"}
+    layout = {
+        "xaxis": x_axis | {"gridcolor": "#eef1f4", "automargin": True},
+        "yaxis": {
+            "title": {"text": unit},
+            "gridcolor": "#eef1f4",
+            "automargin": True,
+            "tickformat": ",~r",
+            "hoverformat": ",.1f",
+        },
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "hovermode": "x unified",
+        "showlegend": len(traces) > 1,
+    }
+    return {"title": title, "data": list(traces), "layout": layout}
+
+
+def by_run(x: Sequence[Any], runs: Mapping[str, Values], order: Sequence[str]) -> list[Figure]:
+    """A run has the same colour in every chart."""
+    colours = dict(zip((name for name in order if name != "recorded"), cycle(COLOURS), strict=False))
+    return [line(x, y, name, colours.get(name, RECORD), width=1.5) for name, y in runs.items()]
+
+
+def generation(months: Sequence[str], runs: Mapping[str, Values], demand_mw: Values) -> Figure:
+    demand = [line(months, demand_mw, "demand", LIMIT, "dash")] if any(demand_mw) else []
+    return figure("Generation", "MW", [*by_run(months, runs, list(runs)), *demand])
+
+
+def storage(name: str, months: Sequence[str], runs: Mapping[str, Values], limits: Mapping[str, Values]) -> Figure:
+    bounds = [line(months, values, label, LIMIT, "dot", 1.5) for label, values in limits.items()]
+    return figure(f"{name}: storage at month's end", "hm³", [*by_run(months, runs, list(runs)), *bounds])
+
+
+def fan(name: str, months: Sequence[str], plant: Mapping[str, Any]) -> Figure:
+    traces = [line(months, plant["natural_inflow_m3s"], "forecast", COLOURS[0])]
+    if "natural_inflow_p10_m3s" in plant:
+        low, high = (line(months, plant[f"natural_inflow_p{p}_m3s"], f"{p}%", COLOURS[4], width=0.5) for p in (10, 90))
+        traces = [low, high | {"fill": "tonexty", "fillcolor": "rgba(86, 180, 233, 0.25)"}, *traces]
+    return figure(f"{name}: natural inflow", "m³/s", traces)
+
+
+def _text(name: str) -> str:
+    """Plotly reads tags in its labels."""
+    return escape(name, quote=False)

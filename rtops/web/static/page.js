@@ -1,0 +1,26 @@
+"use strict";
+
+function draw(element) {
+  const figure = JSON.parse(element.firstElementChild.textContent);
+  Plotly.newPlot(element, figure.data, figure.layout, { responsive: true, displayModeBar: false });
+}
+
+// A large system has dozens of charts, so the later ones wait until they are scrolled to.
+const DRAWN_AT_ONCE = 12;
+const watcher = new IntersectionObserver((entries) => {
+  for (const entry of entries.filter((each) => each.isIntersecting)) {
+    watcher.unobserve(entry.target);
+    draw(entry.target);
+  }
+}, { rootMargin: "400px" });
+document.querySelectorAll(".chart").forEach((element, k) => (k < DRAWN_AT_ONCE ? draw(element) : watcher.observe(element)));
+
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+document.getElementById("filter")?.addEventListener("input", (event) => {
+  for (const row of document.querySelectorAll("#guideline tbody tr")) {
+    row.hidden = !folded(row.cells[0].textContent).includes(folded(event.target.value));
+  }
+});
+document.getElementById("issues")?.addEventListener("change", (event) => {
+  location.search = event.target.value;
+});
