@@ -53,8 +53,8 @@ class Forecast:
     hedge: bool = False
 
     def quantiles_m3s(self, levels: tuple[float, ...]) -> Array | None:
-        """By level, month and plant."""
-        return None if self.scenarios_m3s is None else np.quantile(self.scenarios_m3s, levels, axis=0)
+        """By level, month and plant. Weibull's positions keep an interval honest when scenarios are few."""
+        return None if self.scenarios_m3s is None else np.quantile(self.scenarios_m3s, levels, axis=0, method="weibull")
 
 
 class Forecaster(Protocol):

@@ -37,7 +37,9 @@ def functions_of(program: Program, reduced: Reduced, cost: Array) -> tuple[dict[
     f, g = ca.dot(z, gradient), _times(linear, z) + matrix @ reduced.base
     first_order, second_order = [], []
     for curve in program.curves:
-        maps: list[Any] = [sum(weight * reduced.expand[columns] for weight, columns in argument) for argument in curve.arguments]
+        maps: list[Any] = [
+            sum(weight * reduced.expand[columns] for weight, columns in argument) for argument in curve.arguments
+        ]
         at = [_times(m, z) + constant for m, constant in zip(maps, curve.arguments_at(reduced.base), strict=True)]
         values, slopes, bends = _derivatives(curve, at)
         uses, price = matrix[:, curve.columns].T, ca.DM(cost[curve.columns])

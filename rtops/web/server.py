@@ -36,10 +36,9 @@ def serving(settings: Settings, clock: Callable[[], datetime], take: Take) -> It
         log.error("the page is off: %s:%s cannot be used (%s); change web.host or web.port", web.host, web.port, error)
         yield ""
         return
-    host, port = (
-        (getattr(server, "effective_listen", None)
-        and server.effective_listen[0])
-        or (server.effective_host, server.effective_port)
+    host, port = (getattr(server, "effective_listen", None) and server.effective_listen[0]) or (
+        server.effective_host,
+        server.effective_port,
     )
     address, closing = f"http://{f'[{host}]' if ':' in host else host}:{port}/", threading.Event()
 

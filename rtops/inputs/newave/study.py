@@ -72,6 +72,8 @@ def read_gauges(deck: Deck, study: Study, last_official: Month) -> Series:
     flows = np.frombuffer(data, "<i4").reshape(-1, study.gauges)
     filled = flows.any(axis=1)  # single gauges have real zeros
     gauges = Series(study.history_from, flows[: len(flows) if filled.all() else int(filled.argmin())].astype(float))
+    if len(flows) % 12 and gauges.last < study.start - 1 and filled.all():
+        raise InputError(f"it stops in mid-year, in {gauges.last}: it is truncated", file, hint="copy it again")
     if gauges.last < last_official:
         cause = (
             f"it ends in {gauges.last}, but confhd.dat has history to {last_official}: it is truncated or mismatched"

@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import rtops
+from rtops.planning.state import advance, starting_state
+from rtops.system.series import Series
+from tests.support.cases import APRIL, HM3, case, plan, plant, run_of_river
+
+
+def follow(tiny, turbined, spill=0.0, planned_end_hm3=500.0):
+    keys = {
+        "turbined_m3s": turbined,
+        "spill_m3s": spill,
+        "storage_end_hm3": planned_end_hm3,
+        "missing_m3s": 0,
+        "natural_inflow_m3s": 0,
+    }
+    guideline = {key: np.full(len(tiny.cascade), float(value)) for key, value in keys.items()}
+    return advance(tiny, starting_state(tiny, APRIL), guideline, "mean")
+
+
+def test_the_guideline_meets_the_inflow_that_came():
+    state, _ = follow(case([130]), turbined=100, spill=10)
+    assert (state.month, state.storage_hm3, state.sources) == (APRIL + 1, approx([500 + 20 * HM3]), ("simulated",))
+
+
+def test_planned_overflow_is_not_spilled_if_the_water_does_not_come():
+    state, operation = follow(case([210]), turbined=200, spill=300, planned_end_hm3=1000)
+    assert (state.storage_hm3, operation.spill_m3s) == (approx([500 + 10 * HM3]), 0)
+
+
+@pytest.mark.parametrize("seen_hm3", [400, 1050])
+def test_observed_storage_wins_even_out_of_bounds_and_sets_what_flows_on(seen_hm3):
+    tiny = case([300, 300], plant(downstream="b"), plant("b", max_storage_hm3=5000))
+    state, _ = follow(replace(tiny, records={"storage_end_hm3": Series(APRIL, np.array([[seen_hm3, np.nan]]))}), 100)
+    assert state.sources == ("observed", "simulated")
+    assert state.storage_hm3 == approx([seen_hm3, 500 + 200 * HM3 - (seen_hm3 - 500)])
+
+
+def test_rolling_with_perfect_foresight_matches_one_long_solve():
+    flows = np.outer([250, 320, 90, 40, 20, 30, 60, 150, 280, 200, 80, 50], [1, 1.3])
+    upper = plant(downstream="b", forebay_m=(80, 0.04), tailrace_m=(0, 0.01))
+    tiny = case(flows, upper, run_of_river(tailrace_m=(0, 0.02)))
+    rolled = rtops.run_backtest(tiny, "2001-04", 12, ["perfect"], horizon=12, terminal="initial").to_dict()["runs"][
+        "perfect"
+    ]
+    long = plan(tiny)
+    assert rolled["raw_energy_avg_mw"] == approx(long.energy_avg_mw, rel=1e-6)
+    assert rolled["storage_end_hm3"]["a"] == approx(long.plants["storage_end_hm3"][:, 0], abs=0.5)
+
+
+def test_demand_repeats_its_last_year_and_says_so():
+    made = plan(case([100] * 15, demand_mw=range(1, 13)))
+    assert made.system["demand_mw"][11:].tolist() == [12, 1, 2, 3]
+    assert "repeat" in made.notes[0]
+
+
+def test_the_shortfall_probability_is_the_share_of_scenarios_that_miss():
+    years = np.repeat([40, 60, 80, 100, 120, 140, 160, 180, 190, 200], 12)
+    made = rtops.plan(case(years, run_of_river()), months=3, forecast="mean", demand_mw=90)
+    assert (made.violations, made.system["shortfall_probability"]) == ((), approx([0.3] * 3))
+
+
+def test_storage_lowers_the_probability_until_it_runs_out():
+    years = np.repeat([40, 60, 80, 100, 120, 140, 160, 180, 190, 200], 12)
+    made = rtops.plan(case(years), months=8, forecast="mean", demand_mw=90, objectives="stored-energy")
+    assert made.system["shortfall_probability"][[1, 4, 7]] == approx([0, 0.1, 0.2])

@@ -1,0 +1,117 @@
+"""A daemon's folder on a two-plant river, driven in this process or as a real one."""
+
+import json
+import re
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from datetime import timedelta
+
+import numpy as np
+import tomli_w
+
+from rtops.daemon.duties import Duties
+from rtops.inputs.folder import write_case
+from rtops.settings import load_settings
+from rtops.store import plans
+from rtops.store.ledger import open_to_read
+from rtops.store.status import status_of
+from rtops.system.months import Month
+from tests.support import cases
+from tests.support.servers import wait_until
+
+START = Month.of(2001, 4)
+
+
+def river(start=START, name="Upper", **more):
+    """Two years of 100 m³/s into a reservoir `a`, with 20 more at `b` below it."""
+    upper = cases.plant(name=name, code=1, downstream="b", forebay_m=(90.0, 0.02))
+    return cases.case(np.tile([100, 120], (24, 1)), upper, cases.run_of_river(code=2), first=start - 24, **more)
+
+
+class Site:
+    def __init__(self, folder, case=None, **tables):
+        self.folder, self.config, self.inbox, self.ledger = (
+            folder,
+            folder / "config.toml",
+            folder / "inbox",
+            folder / "rtops.db",
+        )
+        write_case(case := case or river(), folder / "case")
+        self.inbox.mkdir()
+        self.start = case.first_month(tables.get("start"))
+        self.now = self.start.begins + timedelta(days=1)
+        self.tables = {
+            "case": "case",
+            "planning": {"months": 6, "forecast": "mean"},
+            "schedule": {"inbox_settle_seconds": 0, "inbox_poll_seconds": 0.05},
+        }
+        self.configure(**tables)
+
+    def configure(self, **tables):
+        for name, table in tables.items():
+            self.tables[name] = self.tables.get(name, {}) | table if isinstance(table, dict) else table
+        self.config.write_text(tomli_w.dumps(self.tables))
+
+    def drop(self, month, a=100, b=120, name=None):
+        (self.inbox / (name or f"{month}.csv")).write_text(f"month,a,b\n{month},{a},{b}\n")
+
+    def wake(self, month=None, day=2):
+        """One pass of a freshly started daemon, on this day. Gives the number of plans issued."""
+        if month:
+            self.now = month.begins + timedelta(days=day - 0.5)
+        duties = Duties(load_settings(self.config), lambda: self.now)
+        issued = duties.plan()
+        self.failures = duties.deliver()
+        return issued
+
+    def plan(self, issued=None, revision=None):
+        with open_to_read(self.ledger) as ledger:
+            return plans.find_plan(ledger, issued and str(issued), revision)
+
+    def status(self):
+        with open_to_read(self.ledger) as ledger:
+            return status_of(ledger, self.now)
+
+    def alerts(self):
+        return {alert["kind"]: alert for alert in self.status()["alerts"]}
+
+    def rows(self, sql):
+        with closing(sqlite3.connect(self.ledger)) as connection:
+            return connection.execute(sql).fetchall()
+
+    def dump(self):
+        with closing(sqlite3.connect(self.ledger)) as connection:
+            return list(connection.iterdump())
+
+    def substance(self):
+        """All that the ledger says, without the times at which it was said."""
+        queries = (
+            "SELECT * FROM meta ORDER BY key",
+            "SELECT id, source FROM receipts",
+            "SELECT * FROM observations",
+            "SELECT * FROM states",
+            "SELECT id, issued, revision, provisional, receipt, body FROM plans",
+            "SELECT id, kind, subject, severity, title, body, resolved_at IS NULL, news FROM alerts",
+            "SELECT channel, payload FROM outbox ORDER BY id",
+        )
+        return json.dumps([self.rows(query) for query in queries])
+
+    @contextmanager
+    def daemon(self, *arguments, **popen):
+        self.log = self.folder / "daemon.log"
+        with self.log.open("w") as log:
+            command = [sys.executable, "-m", "rtops", "run", "--config", self.config, *arguments]
+            process = subprocess.Popen(command, stdout=log, stderr=log, **popen)
+        try:
+            yield process
+        finally:
+            process.kill()
+            process.wait()
+
+    def logged(self, pattern):
+        return wait_until(lambda: re.search(pattern, self.log.read_text()))
+
+    def wait_for_plans(self, count):
+        wait_until(lambda: self.status()["plans"] >= count)
