@@ -12,7 +12,7 @@ from forecasts.protocol import Array, Forecast, ForecastError, History
 
 @dataclass(frozen=True, eq=False)
 class Issue:
-    """Flows by scenario, month and plant from `first_index`, with NaN for gaps. It is known from `issued_index`."""
+    """The flows to plan on, then any scenarios, each by month from `first_index` and by plant, with NaN for gaps."""
 
     issued_index: int
     first_index: int
@@ -24,6 +24,7 @@ class Given:
     """The latest issue that was known at the time. What it lacks takes the long-term mean."""
 
     issues: tuple[Issue, ...]
+    hedge: bool = False
 
     def forecast(self, history: History, months: int) -> Forecast:
         known = [issue for issue in self.issues if issue.issued_index <= history.next_index]
@@ -41,4 +42,4 @@ class Given:
         notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",) * bool(
             lacking
         )
-        return Forecast(flows.mean(axis=0), flows if len(flows) > 1 else None, notes)
+        return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, notes, self.hedge)

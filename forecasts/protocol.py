@@ -45,7 +45,10 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The flows to plan on. `scenarios_m3s` stacks equally likely futures, and `notes` reach the plan's reader."""
+    """The flows to plan on. `notes` reach the plan's reader.
+
+    `scenarios_m3s` stacks equally likely futures. With `hedge`, the plan leaves room for their floods.
+    """
 
     natural_m3s: Array
     scenarios_m3s: Array | None = None

@@ -9,7 +9,7 @@ from forecasts.protocol import Forecaster, ForecastError
 
 ENTRY_POINT_GROUP = "rtops.forecasters"
 BUILT_IN = {
-    "default": "forecasts.par:Par",
+    "default": "forecasts.default:Default",
     "mean": "forecasts.mean:Mean",
     "recent": "forecasts.mean:Recent",
     "par": "forecasts.par:Par",

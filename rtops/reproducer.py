@@ -11,8 +11,9 @@ from pathlib import Path
 import tomli_w
 
 from rtops.errors import StoreError
+from rtops.exports import csv_text
 from rtops.inputs.files import write_whole
-from rtops.inputs.folder import case_files, flows_text
+from rtops.inputs.folder import case_files
 from rtops.planning.outlook import history_before
 from rtops.planning.plan import Plan
 from rtops.system.case import Case
@@ -46,6 +47,17 @@ def _files(case: Case, plan: Plan) -> dict[str, str]:
         "terminal": "value" if plan.ending_hm3 is None else "records",
     }
     return case_files(replace(case, inflows_m3s=inflows, records={"storage_end_hm3": storage})) | {
-        "forecast.csv": flows_text(case.cascade.ids, forecast),
+        "forecast.csv": _forecast_text(case, plan),
         "config.toml": tomli_w.dumps({"case": ".", "start": str(first), "planning": planning}),
     }
+
+
+def _forecast_text(case: Case, plan: Plan) -> str:
+    made = plan.forecast
+    scenarios = made.scenarios_m3s if made.hedge and made.scenarios_m3s is not None else ()
+    rows = [
+        [month, number or None, made.hedge, *flows[t].tolist()]
+        for number, flows in enumerate([made.natural_m3s, *scenarios])
+        for t, month in enumerate(plan.months)
+    ]
+    return csv_text(["month", "scenario", "hedge", *case.cascade.ids], rows)

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from rtops.errors import InputError, suggest
 from rtops.inputs.files import FILE_FORECAST, read_toml
@@ -75,12 +75,14 @@ class Influx(_Section):
 
 
 class Alerts(_Section):
-    urls: tuple[SecretStr, ...] = ()
+    urls: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     min_severity: Severity = "info"
 
     @field_validator("urls", mode="before")
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.startswith("["):
+            return json.loads(given)
         return given.split() if isinstance(given, str) else given
 
 

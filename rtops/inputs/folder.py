@@ -15,7 +15,7 @@ from rtops.inputs.limits import limits_text, read_limits
 from rtops.inputs.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.plants import plants_text, read_plants
 from rtops.inputs.table import Table, read_table
-from rtops.system.case import Case
+from rtops.system.case import DEMAND_NAMES, RECORD_NAMES, Case
 from rtops.system.months import Month
 from rtops.system.series import Series
 
@@ -76,13 +76,13 @@ def case_files(case: Case) -> dict[str, str]:
     """The text of each file of the case's folder."""
     ids = case.cascade.ids
     files = {"inflows.csv": flows_text(ids, case.inflows_m3s)}
-    if case.records:
-        first, values = _stacked(case.records)
+    if names := [name for name in RECORD_NAMES if name in case.records]:
+        first, values = _stacked([case.records[name] for name in names])
         rows = [[first + t, ids[i], *values[t, i]] for t, i in np.argwhere(~np.isnan(values).all(axis=2)).tolist()]
-        files["records.csv"] = csv_text(["month", "plant", *case.records], rows)
-    if case.demand:
-        first, values = _stacked(case.demand)
-        files["demand.csv"] = csv_text(["month", *case.demand], [[first + t, *row] for t, row in enumerate(values)])
+        files["records.csv"] = csv_text(["month", "plant", *names], rows)
+    if names := [name for name in DEMAND_NAMES if name in case.demand]:
+        first, values = _stacked([case.demand[name] for name in names])
+        files["demand.csv"] = csv_text(["month", *names], [[first + t, *row] for t, row in enumerate(values)])
     if case.limits:
         files["limits.csv"] = limits_text(case.limits)
     return files | {"plants.toml": plants_text(case)}
@@ -127,6 +127,6 @@ def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.name.lower() in [stem + ending for ending in endings])
 
 
-def _stacked(columns: dict[str, Series]) -> tuple[Month, np.ndarray]:
-    first, last = min(s.first for s in columns.values()), max(s.last for s in columns.values())
-    return first, np.stack([series.window(first, last - first + 1) for series in columns.values()], axis=-1)
+def _stacked(columns: list[Series]) -> tuple[Month, np.ndarray]:
+    first, last = min(s.first for s in columns), max(s.last for s in columns)
+    return first, np.stack([series.window(first, last - first + 1) for series in columns], axis=-1)

@@ -34,17 +34,22 @@ def forecaster_named(name: str, case: Case) -> Forecaster:
 
 
 def _from_file(path: Path, cascade: Cascade) -> Given:
-    """A table of inflows, with optional `issued` and `scenario` columns."""
+    """A table of inflows, with optional `issued`, `scenario` and `hedge` columns."""
     table = read_table(path)
     issued = table.months("issued", FUTURE_YEARS) if "issued" in table.columns else [None] * len(table)
     table.check()
     groups: dict[int, dict[str, list[int]]] = {}
     for row, (month, scenario) in enumerate(zip(issued, table.text("scenario"), strict=True)):
         groups.setdefault(month.index if month else 0, {}).setdefault(scenario, []).append(row)
-    flows_only = replace(table, columns={k: v for k, v in table.columns.items() if k not in ("issued", "scenario")})
+    flows_only = replace(
+        table, columns={k: v for k, v in table.columns.items() if k not in ("issued", "scenario", "hedge")}
+    )
     issues = []
     for index, scenarios in groups.items():
         found = [read_flows(flows_only.rows(rows), cascade, years_ahead=FUTURE_YEARS) for rows in scenarios.values()]
         first, last = min(series.first for series in found), max(series.last for series in found)
-        issues.append(Issue(index, first.index, np.array([s.window(first, last - first + 1) for s in found])))
-    return Given(tuple(issues))
+        flows = np.array([series.window(first, last - first + 1) for series in found])
+        central = np.array(list(scenarios)) == ""  # rows with no scenario are the flows to plan on
+        planned = flows[central][0] if central.any() else flows.mean(axis=0)
+        issues.append(Issue(index, first.index, np.concatenate([planned[None], flows[~central]])))
+    return Given(tuple(issues), hedge=any(cell.lower() in ("true", "1") for cell in table.text("hedge")))

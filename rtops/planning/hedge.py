@@ -1,4 +1,8 @@
-"""The hedge against spill: a price on the room that a plan leaves for floods that the forecast does not show."""
+"""The hedge against spill: a price on the room that a plan leaves for floods that its forecast does not show.
+
+A plan made on one forecast keeps its reservoirs full for head, and spills whenever a month is wetter. The scenarios
+say how large a flood each plant may face after each month, and the plan pays for the part that would not fit.
+"""
 
 from __future__ import annotations
 
@@ -10,64 +14,73 @@ from rtops.planning.program import ABSENT
 from rtops.planning.task import Task
 from rtops.planning.variables import Variables
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
-from rtops.system.series import Array
+from rtops.system.series import Array, Index
 
-WEIGHT = 0.5
+# One flood is seen from each of the few months before it, so each pays a share. docs/forecasters.md has its source.
+SHARE = 0.3
 FLOOD_MONTHS = 6
-ERR = 1.0
-PASSAGE = True
 
 
 @dataclass(frozen=True, eq=False)
 class SpillRisk:
+    """Expected spilled energy, by month and plant: this much with no room above, falling exponentially with room."""
+
     when_full_mw_months: Array
     fading_hm3: Array
 
-    def expected_mw_months(self, room_hm3: Array) -> float:
+    def expected_mw_months(self, task: Task, storage_hm3: Array) -> float:
+        cascade = task.window.cascade
+        room_hm3 = cascade.sum_above(cascade.column("max_storage_hm3") - storage_hm3)
         return float((self.when_full_mw_months * np.exp(-room_hm3 / self.fading_hm3)).sum())
 
 
 def spill_risk(task: Task, scenarios_m3s: Array) -> SpillRisk:
-    window, cascade = task.window, task.window.cascade
-    rate = task.typical_mw_per_m3s
+    """A flood is the month's forecast error, and then what the turbines cannot pass until they catch up."""
+    window, rate = task.window, task.typical_mw_per_m3s
     usable_m3s = np.fmin(window.max_turbine_m3s, window.capacity_mw / np.fmax(rate, 1e-9))
-    excess_hm3 = (scenarios_m3s - cascade.sum_above(window.withdrawal_m3s) - usable_m3s) * window.hm3_per_m3s
-    running = ERR * (scenarios_m3s - task.natural_m3s) * window.hm3_per_m3s
-    flood_hm3 = np.zeros_like(running)
-    for k in range(1, min(FLOOD_MONTHS + 1, len(rate))):
-        running = running[:, :-1] + excess_hm3[:, k:]
-        np.maximum(flood_hm3[:, :-k], running, out=flood_hm3[:, :-k])
-        if PASSAGE:
-            running[running < 0] = -np.inf
-    worth = WEIGHT * rate / MEAN_MONTH_HM3_PER_M3S
-    first, second = worth * flood_hm3.mean(axis=0), worth * (flood_hm3**2).mean(axis=0)
-    return SpillRisk(first, np.fmax(second / np.fmax(2 * first, 1e-9), 1.0))
-
-
-def room_hm3(task: Task, storage_hm3: Array) -> Array:
-    cascade = task.window.cascade
-    return cascade.sum_above(cascade.column("max_storage_hm3") - storage_hm3)
+    excess_hm3 = (scenarios_m3s - window.cascade.sum_above(window.withdrawal_m3s) - usable_m3s) * window.hm3_per_m3s
+    backlog_hm3 = (scenarios_m3s - task.natural_m3s) * window.hm3_per_m3s
+    flood_hm3 = np.zeros_like(backlog_hm3)
+    for ahead in range(1, min(FLOOD_MONTHS + 1, len(rate))):
+        backlog_hm3 = backlog_hm3[:, :-1] + excess_hm3[:, ahead:]
+        np.maximum(flood_hm3[:, :-ahead], backlog_hm3, out=flood_hm3[:, :-ahead])
+        backlog_hm3[backlog_hm3 < 0] = -np.inf
+    # The exponential has the floods' own first two moments.
+    mean_hm3, mean_square = flood_hm3.mean(axis=0), (flood_hm3**2).mean(axis=0)
+    fading_hm3 = np.fmax(mean_square / np.fmax(2 * mean_hm3, 1e-9), 0.01 * _useful_above_hm3(task) + 1)
+    return SpillRisk(SHARE * mean_hm3 * rate / MEAN_MONTH_HM3_PER_M3S, fading_hm3)
 
 
 def expected_spill(v: Variables, risk: SpillRisk, energy_worth: float) -> None:
-    cascade, shape, builder = v.task.window.cascade, v.task.window.shape, v.builder
-    total_hm3 = cascade.sum_above(cascade.useful_storage_hm3)
-    feeders = cascade.from_upstream((total_hm3 > 0).astype(float))
-    owns = np.broadcast_to(cascade.has_reservoir | (feeders > 1), shape)
-    room = builder.variables(-total_hm3, np.inf, np.fmax(total_hm3, 1), owns)
-    rows = builder.rows(cascade.column("max_storage_hm3"), cascade.column("max_storage_hm3"), owns)
+    """The LP takes the chord from full to empty."""
+    room, total_hm3 = _room_hm3(v), np.fmax(_useful_above_hm3(v.task), 1.0)
+    where = (room != ABSENT) & (risk.when_full_mw_months > 0)
+    full, fading = risk.when_full_mw_months[where], risk.fading_hm3[where]
+    slope = risk.when_full_mw_months * np.expm1(-total_hm3 / risk.fading_hm3) / total_hm3
+    loss = v.builder.curve(
+        where, lambda xp, hm3: xp.exp(-hm3 / fading) * full, [[(1.0, room)]], [slope], risk.when_full_mw_months
+    )
+    v.builder.charge(loss, energy_worth)
+
+
+def _room_hm3(v: Variables) -> Index:
+    """The empty storage at and above each plant. One that adds none shares the column of the plant above it."""
+    cascade, builder, total_hm3 = v.task.window.cascade, v.builder, _useful_above_hm3(v.task)
+    adds = cascade.has_reservoir | (cascade.from_upstream((total_hm3 > 0).astype(float)) > 1)
+    where, top_hm3 = np.broadcast_to(adds, v.task.window.shape), cascade.column("max_storage_hm3")
+    # The bound is never reached. It keeps the exponential finite while the solver is still infeasible.
+    room = builder.variables(-0.05 * total_hm3, np.inf, np.fmax(total_hm3, 1.0), where)
+    rows = builder.rows(top_hm3, top_hm3, where)
     builder.add(rows, room)
     builder.add(rows, v.storage_end_hm3)
     for i in cascade.top_down:
         if (below := cascade.downstream[i]) >= 0 and total_hm3[i] > 0:
-            if owns[0, below]:
+            if adds[below]:
                 builder.add(rows[:, below], room[:, i], -1.0)
             else:
                 room[:, below] = room[:, i]
-    where = (room != ABSENT) & (risk.when_full_mw_months > 0)
-    full, fading = risk.when_full_mw_months[where], risk.fading_hm3[where]
-    slope = -risk.when_full_mw_months * (1 - np.exp(-total_hm3 / risk.fading_hm3)) / np.fmax(total_hm3, 1)
-    loss = builder.curve(
-        where, lambda xp, hm3: xp.exp(-hm3 / fading) * full, [[(1.0, room)]], [slope], risk.when_full_mw_months
-    )
-    builder.charge(loss, energy_worth)
+    return room
+
+
+def _useful_above_hm3(task: Task) -> Array:
+    return task.window.cascade.sum_above(task.window.cascade.useful_storage_hm3)

@@ -37,6 +37,7 @@ class Plan:
     plant_names: dict[str, str]
     downstream: dict[str, str | None]
     state: State
+    forecast: Forecast
     ending_hm3: Array | None
     plants: dict[str, Array]
     system: dict[str, Array]
@@ -153,6 +154,7 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         plant_names={plant.id: plant.label for plant in cascade.plants},
         downstream={plant.id: plant.downstream for plant in cascade.plants},
         state=state,
+        forecast=forecast,
         ending_hm3=task.terminal_hm3,
         plants={
             "storage_end_hm3": operation.storage_end_hm3,

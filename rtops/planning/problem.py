@@ -39,11 +39,11 @@ class Problem:
         return np.asarray(self.task.month_weight[:, 0] * np.sum(costs, axis=0))
 
     def cost(self, operation: Operation) -> float:
-        """The same for the whole horizon, less the worth of the water left."""
+        """The same for the whole horizon, with the hedge, less the worth of the water left."""
         total = float(self.monthly_cost(operation).sum())
         if self.spill_risk:
-            room_hm3 = hedge.room_hm3(self.task, operation.storage_end_hm3)
-            total += _energy_worth(self.task, self.forms) * self.spill_risk.expected_mw_months(room_hm3)
+            spilled_mw_months = self.spill_risk.expected_mw_months(self.task, operation.storage_end_hm3)
+            total += _energy_worth(self.task, self.forms) * spilled_mw_months
         if self.task.terminal_hm3 is not None:
             return total
         left_mw_months = terminal.water_left_mw_months(self.task, operation.storage_end_hm3[-1])
@@ -65,9 +65,9 @@ def state_problem(task: Task) -> Problem:
         terminal.water_left(v, _energy_worth(task, forms))
     else:
         terminal.ending_storage(v, task.terminal_hm3)
-    spill_risk = None if task.hedged_m3s is None else hedge.spill_risk(task, task.hedged_m3s)
-    if spill_risk:
-        hedge.expected_spill(v, spill_risk, _energy_worth(task, forms))
+    spill_risk = None
+    if task.hedged_m3s is not None and (worth := _energy_worth(task, forms)):
+        hedge.expected_spill(v, spill_risk := hedge.spill_risk(task, task.hedged_m3s), worth)
     return Problem(task, v.builder.build(), v, forms, balance_rows, demand_rows, capacity_rows, forgone_m3s, spill_risk)
 
 

@@ -35,7 +35,7 @@ class PlanSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    months: int = Field(default=36, ge=1, le=MAX_MONTHS)
+    months: int = Field(default=24, ge=1, le=MAX_MONTHS)
     method: Method = "nlp"
     forecast: str = "default"
     objectives: dict[ObjectiveName, NotNegative] = {"energy": 1.0}

@@ -18,7 +18,8 @@ from rtops.system.window import Window
 class Task:
     """`demand` has every column of demand.csv by month, NaN where it is not given.
 
-    `terminal_hm3` is the storage to end with, or None where the water left is priced instead.
+    `terminal_hm3` is the storage to end with, or None where the water left is priced instead. `hedged_m3s` holds
+    the scenarios whose floods the plan leaves room for, if any.
     """
 
     window: Window

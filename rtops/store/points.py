@@ -32,7 +32,7 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
         rows = _plan_rows(plans.plan_by_id(ledger, payload["plan"]))
     else:
         rows = _observation_rows(observations.received(ledger, payload["receipt"], payload["receipt"]))
-    label = {"synthetic": "true"} if ledger.meta("synthetic") == "True" else {}
+    label = {"data": "synthetic" if ledger.meta("synthetic") == "True" else "real"}
     return [
         Point.from_dict(
             {

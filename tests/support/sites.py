@@ -6,12 +6,13 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing, contextmanager
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import tomli_w
 
 from rtops.daemon.duties import Duties
+from rtops.inputs.files import write_whole
 from rtops.inputs.folder import write_case
 from rtops.settings import load_settings
 from rtops.store import plans
@@ -32,12 +33,7 @@ def river(start=START, name="Upper", **more):
 
 class Site:
     def __init__(self, folder, case=None, **tables):
-        self.folder, self.config, self.inbox, self.ledger = (
-            folder,
-            folder / "config.toml",
-            folder / "inbox",
-            folder / "rtops.db",
-        )
+        self._locate(folder)
         write_case(case := case or river(), folder / "case")
         self.inbox.mkdir()
         self.start = case.first_month(tables.get("start"))
@@ -49,13 +45,25 @@ class Site:
         }
         self.configure(**tables)
 
+    @classmethod
+    def at(cls, folder):
+        """A folder that is already set up."""
+        site = cls.__new__(cls)
+        site._locate(folder)
+        site.now = datetime.now(UTC)
+        return site
+
+    def _locate(self, folder):
+        self.folder, self.config = folder, folder / "config.toml"
+        self.inbox, self.ledger = folder / "inbox", folder / "rtops.db"
+
     def configure(self, **tables):
         for name, table in tables.items():
             self.tables[name] = self.tables.get(name, {}) | table if isinstance(table, dict) else table
         self.config.write_text(tomli_w.dumps(self.tables))
 
     def drop(self, month, a=100, b=120, name=None):
-        (self.inbox / (name or f"{month}.csv")).write_text(f"month,a,b\n{month},{a},{b}\n")
+        write_whole(self.inbox / (name or f"{month}.csv"), f"month,a,b\n{month},{a},{b}\n")
 
     def wake(self, month=None, day=2):
         """One pass of a freshly started daemon, on this day. Gives the number of plans issued."""

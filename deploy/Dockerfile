@@ -1,0 +1,19 @@
+# From the top of the project: docker build -f deploy/Dockerfile -t rtops .
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt config.toml README.md ./
+COPY forecasts forecasts
+COPY rtops rtops
+RUN python -m venv /opt/rtops && /opt/rtops/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11-slim
+COPY --from=build /opt/rtops /opt/rtops
+RUN useradd --uid 10001 rtops && install -d -o rtops /data
+USER 10001
+WORKDIR /data
+VOLUME /data
+ENV PATH=/opt/rtops/bin:$PATH RTOPS_WEB__HOST=0.0.0.0
+EXPOSE 8765
+HEALTHCHECK --interval=5m --start-period=2m CMD ["python", "-c", "import os, urllib.request as u; u.urlopen(u.Request('http://127.0.0.1:8765/healthz', headers={'Authorization': 'Bearer ' + os.environ['RTOPS_WEB__TOKEN']}), timeout=20)"]
+ENTRYPOINT ["rtops"]
+CMD ["run"]

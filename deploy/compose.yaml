@@ -1,0 +1,49 @@
+# docs/operations.md says how to start this. Every port is published on loopback only.
+services:
+  rtops:
+    build: { context: .., dockerfile: deploy/Dockerfile }
+    restart: unless-stopped
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    environment:
+      RTOPS_WEB__TOKEN: ${WEB_TOKEN:?set WEB_TOKEN}
+      RTOPS_INFLUXDB__URL: http://influxdb:8086
+      RTOPS_INFLUXDB__ORG: rtops
+      RTOPS_INFLUXDB__BUCKET: rtops
+      RTOPS_INFLUXDB__TOKEN: ${INFLUX_TOKEN:?set INFLUX_TOKEN}
+      RTOPS_ALERTS__URLS: ${ALERT_URLS:-}
+    volumes: ["rtops:/data"]
+    ports: ["127.0.0.1:8765:8765"]
+    depends_on: [influxdb]
+
+  influxdb:
+    image: influxdb:2.7
+    restart: unless-stopped
+    environment:
+      DOCKER_INFLUXDB_INIT_MODE: setup
+      DOCKER_INFLUXDB_INIT_USERNAME: admin
+      DOCKER_INFLUXDB_INIT_PASSWORD: ${ADMIN_PASSWORD:?set ADMIN_PASSWORD}
+      DOCKER_INFLUXDB_INIT_ORG: rtops
+      DOCKER_INFLUXDB_INIT_BUCKET: rtops
+      DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: ${INFLUX_TOKEN:?set INFLUX_TOKEN}
+      INFLUXD_REPORTING_DISABLED: "true"
+    volumes: ["influxdb:/var/lib/influxdb2", "influxdb-config:/etc/influxdb2"]
+
+  grafana:
+    image: grafana/grafana:11.6.0
+    restart: unless-stopped
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${ADMIN_PASSWORD:?set ADMIN_PASSWORD}
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      INFLUX_TOKEN: ${INFLUX_TOKEN:?set INFLUX_TOKEN}
+    volumes:
+      - grafana:/var/lib/grafana
+      - ./grafana/datasource.yaml:/etc/grafana/provisioning/datasources/rtops.yaml:ro
+      - ./grafana/provider.yaml:/etc/grafana/provisioning/dashboards/rtops.yaml:ro
+      - ./grafana/dashboard.json:/etc/grafana/dashboards/rtops.json:ro
+    ports: ["127.0.0.1:3000:3000"]
+    depends_on: [influxdb]
+
+volumes: { rtops: {}, influxdb: {}, influxdb-config: {}, grafana: {} }

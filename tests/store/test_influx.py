@@ -1,0 +1,87 @@
+from dataclasses import replace
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+import requests
+
+from rtops.system.plants import Cascade
+from tests.support.servers import Http, Influxd
+from tests.support.sites import START, Site, river
+
+
+def two_plans(folder, **influxdb):
+    site = Site(folder / "site", influxdb=influxdb)
+    site.wake()
+    site.drop(START, a=40, b=60)
+    site.wake(START + 1)
+    return site
+
+
+def storages(server, query):
+    return [row["storage_end_hm3"] for row in server.query(f"SELECT storage_end_hm3 FROM {query} plant = 'a'")]
+
+
+def test_the_current_guideline_and_one_as_issued_are_each_one_query(tmp_path, influxd):
+    site = two_plans(tmp_path, url=influxd.url)
+    april, may = (site.plan(month)["plants"]["a"]["storage_end_hm3"] for month in START.span(2))
+    assert storages(influxd, "guideline WHERE") == [april[0], *may]
+    assert storages(influxd, "guideline_issued WHERE issued = '2001-04' AND") == april
+    assert [row["inflow_m3s"] for row in influxd.query("SELECT * FROM observation")] == [40, 60]
+    assert (
+        len(influxd.query("SELECT generation_mw FROM system")) == len(influxd.query("SELECT * FROM forecast")) / 2 == 7
+    )
+
+
+def test_the_v2_path_is_used_where_there_is_one(tmp_path, influxd):
+    def forward(request):
+        bucket = parse_qs(urlsplit(request.path).query)["bucket"][0]
+        return (
+            requests.post(f"{influxd.url}/write?db={bucket}&precision=s", request.body, timeout=30).status_code,
+            {},
+            b"",
+        )
+
+    with Http(forward) as proxy:
+        two_plans(tmp_path, url=proxy.url, token="abc", org="grid")
+    assert {(urlsplit(r.path).path, r.headers["Authorization"]) for r in proxy.requests} == {
+        ("/api/v2/write", "Token abc")
+    }
+    assert len(storages(influxd, "guideline WHERE")) == 7
+
+
+def test_a_missing_bucket_is_named_and_the_queue_waits(tmp_path, influxd):
+    site = two_plans(tmp_path, url=influxd.url, bucket="other")
+    assert "no bucket or database 'other'" in site.alerts()["delivery_failing"]["body"]
+    site.configure(influxdb={"bucket": "rtops"})
+    site.wake()
+    assert (site.alerts(), len(storages(influxd, "guideline WHERE"))) == ({}, 7)
+
+
+def test_a_wrong_token_is_named(tmp_path):
+    with Influxd(tmp_path / "influxd", auth=("admin", "right-password")) as server:
+        site = two_plans(tmp_path, url=server.url, token="admin:wrong-password")
+        assert "refused the token" in site.alerts()["delivery_failing"]["body"]
+        site.configure(influxdb={"token": "admin:right-password"})
+        site.wake()
+        assert len(storages(server, "guideline WHERE")) == 7
+
+
+def test_short_retention_is_named_and_republish_rebuilds(tmp_path, influxd, cli):
+    influxd.query("ALTER RETENTION POLICY autogen ON rtops DURATION 52w SHARD DURATION 52w")
+    site = two_plans(tmp_path, url=influxd.url)
+    assert "retention of 'rtops' is too short" in site.alerts()["undeliverable"]["body"]
+    assert site.status()["queue"]["influxdb"]["waiting"] == 0
+    influxd.query("ALTER RETENTION POLICY autogen ON rtops DURATION INF")
+    assert cli("republish", "--config", site.config, "--json").json == {"messages": 3}
+    assert (site.alerts(), len(storages(influxd, "guideline WHERE"))) == ({}, 7)
+
+
+@pytest.mark.parametrize("plant_id", ["Três, Marias x=1", "a'; DROP TABLE plans; \"--"])
+def test_a_plants_id_stays_text(tmp_path, influxd, plant_id):
+    upper, lower = river().cascade.plants
+    Site(
+        tmp_path / "site",
+        replace(river(), cascade=Cascade((replace(upper, id=plant_id), lower))),
+        influxdb={"url": influxd.url},
+    ).wake()
+    assert {row["plant"] for row in influxd.query("SELECT * FROM guideline")} == {plant_id, "b"}

@@ -1,0 +1,56 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from rtops.store import migrations
+from tests.support.sites import START, Site
+
+RELEASED = Path(__file__).parent / "released"
+
+
+def restored(version, folder):
+    """A daemon's folder as that release left it. These files are never edited."""
+    shutil.copytree(RELEASED / f"format-{version}", folder, dirs_exist_ok=True)
+    with closing(sqlite3.connect(folder / "rtops.db")) as connection:
+        connection.executescript((folder / "ledger.sql").read_text())
+    return Site.at(folder)
+
+
+@pytest.mark.parametrize("version", range(1, len(migrations.STEPS) + 1))
+def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli, version):
+    site = restored(version, tmp_path)
+    kept = site.rows("SELECT * FROM guidelines")
+    assert "Guideline for 2001-04" in cli("guidelines", "--issued", "2001-04").out
+    assert cli("status", "--json").json["alerts"]
+    site.inbox.mkdir()
+    site.drop(START + 1)
+    assert site.wake(START + 2) == 1
+    assert site.rows("SELECT * FROM guidelines WHERE issued < '2001-06'") == kept
+
+
+def test_a_migration_keeps_a_copy_and_is_all_or_nothing(tmp_path, cli, monkeypatch):
+    site, steps = restored(1, tmp_path), migrations.STEPS
+    before = site.dump()
+    monkeypatch.setattr(migrations, "STEPS", (*steps, ("ALTER TABLE plans ADD extra", "NONSENSE")))
+    cli("status", code=4)
+    assert site.dump() == before
+    monkeypatch.setattr(migrations, "STEPS", (*steps, ("ALTER TABLE plans ADD extra",)))
+    assert cli("status", "--json").json["plans"] == 2
+    assert site.rows("PRAGMA user_version") == [(len(steps) + 1,)]
+    assert (tmp_path / "rtops.db.format-1").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [("PRAGMA user_version = 99", "from a newer rtops"), ("PRAGMA application_id = 7", "not an rtops ledger")],
+)
+def test_a_newer_or_foreign_file_is_refused_untouched(tmp_path, cli, change, message):
+    site = restored(1, tmp_path)
+    site.rows(change)
+    before = site.ledger.read_bytes()
+    for command in (["status"], ["run", "--once"], ["backup"]):
+        assert message in cli(*command, code=4).err
+    assert site.ledger.read_bytes() == before

@@ -1,0 +1,45 @@
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from rtops.daemon.duties import Duties
+from rtops.settings import load_settings
+from rtops.web.server import serving
+from tests.support import needs
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+
+
+@pytest.fixture
+def serve():
+    """Serves a site's page, and gives its address."""
+    with ExitStack() as stack:
+
+        def start(site):
+            duties = Duties(load_settings(site.config), lambda: site.now)
+            return stack.enter_context(serving(duties.settings, duties.clock, duties.take_posted))
+
+        yield start
+
+
+@pytest.fixture
+def page():
+    """A tab in Chromium. Any error in it, or request beyond loopback, fails the test."""
+    program, trouble = needs.program("chromium", "chromium-browser", "google-chrome"), []
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=QUIET) as browser:
+        tab = browser.new_page()
+        tab.on("pageerror", lambda error: trouble.append(error))
+        tab.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        tab.route(
+            lambda url: not url.startswith(("http://127.0.0.1:", "file:")),
+            lambda route: trouble.append(route.abort() or route.request.url),
+        )
+        yield tab
+    assert not trouble

@@ -1,0 +1,105 @@
+import csv
+import io
+from datetime import timedelta
+
+import pytest
+import requests
+from openapi_spec_validator import validate
+from prometheus_client.parser import text_string_to_metric_families
+
+import rtops
+from rtops.settings import load_settings
+from rtops.web.app import make_app
+from tests.support.servers import free_port
+from tests.support.sites import Site, river
+
+APRIL = "month,a,b\n2001-04,90,110\n"
+BEARER = {"Authorization": "Bearer the-token"}
+
+
+@pytest.fixture
+def site(tmp_path):
+    made = Site(tmp_path, river(name="=HYPERLINK(1)"), web={"token": "the-token", "max_body_bytes": 1000})
+    made.wake()
+    return made
+
+
+def client(site):
+    return make_app(load_settings(site.config), lambda: site.now, lambda data: {}).test_client()
+
+
+def test_the_api_gives_what_the_commands_give(site, serve, cli):
+    address = serve(site)
+    assert requests.get(f"{address}api/plans/latest").json() == cli("guidelines", "--json").json
+    assert requests.get(f"{address}api/plans").json()["plans"][0]["issued"] == "2001-04"
+    assert requests.get(f"{address}api/plans/1990-01").status_code == 404
+    rows = list(csv.DictReader(io.StringIO(requests.get(f"{address}api/plans/2001-04.csv").text)))
+    assert (len(rows), rows[0]["name"]) == (12, "'=HYPERLINK(1)")
+    metrics = {
+        family.name: family.samples[0].value
+        for family in text_string_to_metric_families(requests.get(f"{address}metrics").text)
+    }
+    assert (metrics["rtops_plans"], metrics["rtops_healthy"]) == (1, 1)
+
+
+def test_openapi_is_valid_and_describes_every_route(site):
+    described = (browser := client(site)).get("/openapi.json").json
+    validate(described)
+    routes = {rule.rule.replace("<", "{").replace(">", "}") for rule in browser.application.url_map.iter_rules()}
+    assert described["paths"].keys() == {route for route in routes if not route.startswith("/static")} - {
+        "/",
+        "/openapi.json",
+    }
+
+
+def test_posting_needs_the_token_and_a_good_small_body(site, serve):
+    url = f"{serve(site)}api/observations"
+    refused = [
+        requests.post(url, APRIL),
+        requests.post(url, APRIL, headers={"Authorization": "Bearer guess"}),
+        requests.post(url, APRIL, auth=("", "the-token")),
+        requests.post(url, APRIL.replace("90", "x"), headers=BEARER),
+        requests.post(url, APRIL + "\n" * 2000, headers=BEARER),
+    ]
+    assert [answer.status_code for answer in refused] == [401, 401, 401, 400, 413]
+    assert site.wake() == 0
+    assert requests.post(url, APRIL, headers=BEARER).json()["new"] == 2
+    assert requests.post(url, files={"file": APRIL}, headers=BEARER).json()["unchanged"] == 2
+    assert site.wake() == 1
+
+
+def test_with_no_token_nobody_writes_and_only_loopback_is_allowed(site):
+    site.configure(web={"token": ""})
+    assert client(site).post("/api/observations", headers={"Authorization": "Bearer "}).status_code == 403
+    site.configure(web={"host": "0.0.0.0"})
+    with pytest.raises(rtops.InputError, match="token is needed"):
+        load_settings(site.config)
+
+
+def test_reading_needs_the_token_on_any_other_address_or_name(site):
+    assert client(site).get("/", headers={"Host": "plants.example.org"}).status_code == 401
+    site.configure(web={"host": "0.0.0.0"})
+    for path in ("/", "/api/status", "/metrics", "/healthz"):
+        answers = [client(site).get(path, **how) for how in ({}, {"headers": BEARER}, {"auth": ("", "the-token")})]
+        assert [answer.status_code for answer in answers] == [401, 200, 200]
+        assert "the-token" not in answers[1].text
+
+
+@pytest.mark.parametrize(
+    ("trouble", "problem"),
+    [
+        ("due", "plan for 2001-05 is due"),
+        ("late", "no guideline for 2001-05"),
+        ("queue", "Delivery to influxdb is overdue"),
+    ],
+)
+def test_health_fails_when_planning_or_delivery_is_overdue(site, serve, trouble, problem):
+    if trouble == "queue":
+        site.configure(influxdb={"url": f"http://127.0.0.1:{free_port()}"})
+    address = serve(site)
+    if trouble != "late":
+        requests.post(f"{address}api/observations", APRIL, headers=BEARER)
+    assert requests.get(f"{address}healthz").status_code == 200
+    site.now += timedelta(days=31 if trouble == "late" else 1)
+    answer = requests.get(f"{address}healthz")
+    assert (answer.status_code, problem in answer.text) == (503, True)
