@@ -15,6 +15,8 @@ from rtops.planning.problem import Problem
 from rtops.planning.program import Bounds, OutOfTime, Solution, SolveFailed
 from rtops.planning.reduction import reduce
 
+ca.load_nlpsol("ipopt")  # now, with the other imports, and not in the first solve
+
 _CASADI_OPTIONS: dict[str, Any] = {
     "print_time": False,
     "calc_lam_p": False,
