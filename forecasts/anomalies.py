@@ -27,6 +27,12 @@ class Model:
 Fit = Callable[[Array, Calendar], Model]  # from z, and each row's calendar month
 
 
+def log_flows(flows_m3s: Array) -> tuple[Array, Array]:
+    """The logarithms, and what was added to each plant's flows first."""
+    offset_m3s = _OFFSET_SHARE * flows_m3s.mean(axis=0) + 1e-6
+    return np.log(np.fmax(flows_m3s, 0.0) + offset_m3s), offset_m3s
+
+
 def lagged(z: Array) -> Array:
     """For each month from the thirteenth, the twelve before it, nearest first: by month, lag and plant."""
     return np.stack([z[LAGS - 1 - k : len(z) - 1 - k] for k in range(LAGS)], axis=1)
@@ -39,8 +45,7 @@ def forecast_with(fit: Fit, history: History, months: int) -> Forecast:
         plain = Mean().forecast(history, months)
         note = f"The history is shorter than {FEWEST_YEARS} years, so the forecast falls back to the mean."
         return replace(plain, notes=(note, *plain.notes))
-    offset = _OFFSET_SHARE * flows.mean(axis=0) + 1e-6
-    logs = np.log(np.fmax(flows, 0.0) + offset)
+    logs, offset = log_flows(flows)
     centre = monthly_means_m3s(logs, history.first_index)
     spread = np.sqrt(monthly_means_m3s((logs - centre[calendar]) ** 2, history.first_index))
     z = np.divide(logs - centre[calendar], spread[calendar], out=np.zeros_like(logs), where=spread[calendar] > 1e-9)

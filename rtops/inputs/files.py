@@ -16,6 +16,7 @@ from rtops.errors import InputError, StoreError
 FILE_FORECAST = "file:"  # begins the name of a forecast that is read from a file
 MAX_FILE_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
+_WINDOWS_BYTES = "rtops-cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,25 +53,30 @@ def gunzipped(data: bytes, file: object) -> bytes:
 
 
 def decode(data: bytes, file: object) -> str:
-    """UTF-8 or UTF-16, with or without a mark, else Windows-1252. Line ends become LF."""
+    """UTF-8 or UTF-16, with or without a mark. Bytes that are not UTF-8 are Windows-1252. Line ends become LF."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-        text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-        if "\x00" not in text:
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", _WINDOWS_BYTES)
+    except UnicodeDecodeError:
+        text = "\x00 "
+    if "\x00" in (text := text.replace("\ufeff", "").rstrip("\x1a\x00")):
+        raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_WINDOWS_BYTES, _as_windows_1252)
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The document, and its text."""
-    text = decode(read_bytes(path), path)
+    text = decode(read_bytes(path), path).replace("\xa0", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text), text
     except (tomllib.TOMLDecodeError, RecursionError) as error:

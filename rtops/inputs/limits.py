@@ -19,6 +19,7 @@ from rtops.system.plants import Cascade
 
 When = int | Month | None  # a calendar month, a dated one, or a blank
 _RANGES = {"_pct": (0.0, 100.0), "_fraction": (0.0, 1.0), "withdrawal_m3s": (-MAX_MW, MAX_MW), "_level_m": (-500, 9000)}
+_LIFTED = "none"
 _PAIRS = (
     ("min_storage_hm3", "max_storage_hm3"),
     ("min_outflow_m3s", "max_outflow_m3s"),
@@ -35,6 +36,13 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
 
     plants = table.parsed("plant", lambda cell: cascade.ids[finder.position(cell)] if cell else None)
     names, values = table.parsed("limit", _limit_name), table.numbers(["value"])["value"].tolist()
+    for index, (cell, value) in enumerate(zip(table.text("value"), values, strict=True)):
+        if (
+            math.isnan(value)
+            and cell.lower() != _LIFTED
+            and not any(f.row == table.row_numbers[index] for f in table.faults)
+        ):
+            table.fault(index, "the value is missing", f"fill it in, or write {_LIFTED} to lift the limit")
     spans = zip(table.parsed("month", when), table.parsed("from", when), table.parsed("to", when), strict=True)
     limits = []
     for index, (plant, name, value, span) in enumerate(zip(plants, names, values, spans, strict=True)):
@@ -52,7 +60,7 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
 def limits_text(limits: Iterable[Limit]) -> str:
     rows: list[list[object]] = []
     for limit in limits:
-        start = [limit.plant, limit.name, float(limit.value)]
+        start = [limit.plant, limit.name, _LIFTED if math.isnan(limit.value) else float(limit.value)]
         if len(limit.calendar_months) == 1:
             rows.append([*start, limit.calendar_months[0], None, None])
         elif limit.calendar_months:

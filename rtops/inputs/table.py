@@ -13,7 +13,7 @@ import numpy as np
 from rtops.errors import Fault, InputError, suggest
 from rtops.inputs.dates import DateReader
 from rtops.inputs.files import read_bytes
-from rtops.inputs.names import REMARK, PlantFinder, column_key
+from rtops.inputs.names import REMARK, PlantFinder, column_key, folded
 from rtops.inputs.numbers import decimal_mark, parse_number
 from rtops.inputs.sheets import Exact, rows_from_header
 from rtops.system.months import Month
@@ -22,6 +22,7 @@ from rtops.system.series import Array
 
 T = TypeVar("T")
 _ANCHORS = frozenset({"month", "plant", "limit", "din_instante", "cod_usina", "id_reservatorio"})
+_UNITS = frozenset({"", "m3_s", "m3s", "hm3", "pct", "mw", "mwmed", "yyyy_mm", "aaaa_mm", "mm_aaaa"})  # under a header
 _MOST_FAULTS = 30
 
 
@@ -108,6 +109,8 @@ def parse_table(data: bytes, file: str) -> Table:
         raise InputError("no header row was found", file, hint="name the columns in a row: month, then the others")
     (header_row, header), *body = rows
     body = [row for row in body if row[1] != header and not _is_comment(row[1])]
+    if body and all(folded(cell) in _UNITS for cell in body[0][1]):
+        del body[0]
     while body and _is_footnote(body[-1][1]):
         body.pop()
     table = Table(file, header_row, {}, {}, [number for number, _ in body], delimiter)

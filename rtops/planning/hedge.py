@@ -39,10 +39,11 @@ def spill_risk(task: Task, scenarios_m3s: Array) -> SpillRisk:
     window, rate = task.window, task.typical_mw_per_m3s
     usable_m3s = np.fmin(window.max_turbine_m3s, window.capacity_mw / np.fmax(rate, 1e-9))
     excess_hm3 = (scenarios_m3s - window.cascade.sum_above(window.withdrawal_m3s) - usable_m3s) * window.hm3_per_m3s
-    backlog_hm3 = (scenarios_m3s - task.natural_m3s) * window.hm3_per_m3s
+    deviation_hm3 = (scenarios_m3s - scenarios_m3s.mean(axis=0)) * window.hm3_per_m3s
+    backlog_hm3 = deviation_hm3 - _foreseeable_hm3(deviation_hm3, 0)
     flood_hm3 = np.zeros_like(backlog_hm3)
     for ahead in range(1, min(FLOOD_MONTHS + 1, len(rate))):
-        backlog_hm3 = backlog_hm3[:, :-1] + excess_hm3[:, ahead:]
+        backlog_hm3 = backlog_hm3[:, :-1] + excess_hm3[:, ahead:] - _foreseeable_hm3(deviation_hm3, ahead)
         np.maximum(flood_hm3[:, :-ahead], backlog_hm3, out=flood_hm3[:, :-ahead])
         backlog_hm3[backlog_hm3 < 0] = -np.inf
     # The exponential has the floods' own first two moments.
@@ -61,6 +62,13 @@ def expected_spill(v: Variables, risk: SpillRisk, energy_worth: float) -> None:
         where, lambda xp, hm3: xp.exp(-hm3 / fading) * full, [[(1.0, room)]], [slope], risk.when_full_mw_months
     )
     v.builder.charge(loss, energy_worth)
+
+
+def _foreseeable_hm3(deviation_hm3: Array, ahead: int) -> Array:
+    """What each month's own plan will already know of the deviation this far ahead, from the month before it."""
+    known = np.pad(deviation_hm3[:, : -1 - ahead], ((0, 0), (1, 0), (0, 0)))
+    slope = (known * deviation_hm3[:, ahead:]).mean(axis=0) / np.fmax((known * known).mean(axis=0), 1e-9)
+    return np.asarray(slope * known)
 
 
 def _room_hm3(v: Variables) -> Index:

@@ -52,13 +52,23 @@ def test_par_matches_statsmodels_and_finds_the_order():
     assert weights[2, :order, 0] == approx(reference, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["par", "par-a", "arima", "default"])
+@pytest.mark.parametrize("name", ["par", "par-a", "arima"])
 def test_a_dry_spell_lingers_and_fades(name):
     dry = river()
     dry.natural_m3s[-3:] *= 0.3
     ratio = registry.load(name).forecast(dry, 48).natural_m3s / registry.load("mean").forecast(dry, 48).natural_m3s
     assert ratio[0, 0] < 0.75
     assert ratio[-12:].mean() == approx(1, abs=0.06)
+
+
+def test_the_default_carries_dry_years_forward_but_not_wet_ones():
+    def second_year(factor):
+        changed = river()
+        changed.natural_m3s[-48:] *= factor
+        return registry.load("default").forecast(changed, 24).natural_m3s[12:].mean()
+
+    assert second_year(0.5) < 0.75 * second_year(1)
+    assert second_year(2) < 1.15 * second_year(1)
 
 
 @pytest.mark.parametrize("seed", range(3))

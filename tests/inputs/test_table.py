@@ -62,6 +62,8 @@ SAVED = {
     "padding and empty columns": "".join(f",{line.replace(',', ' , ')},,\n" for line in CLEAN.splitlines()),
     "quoted thousands": 'MONTH,"156",178.0\n2014-01,980.5,"2,300"\n2014-02,"1,234.25","1,875"\n',
     "units in the header": CLEAN.replace("xingo", "UHE Xingo (m³/s)"),
+    "a row of units": CLEAN.replace("xingo\n", "xingo\n,(m³/s),m3/s\n"),
+    "one stray byte": b"Vaz\xf5es\n" + BRAZILIAN.encode(),
     "newest first": "month,xingo,tres marias\n2014-02,1875,1234.25\n2014-01,2300,980.5\n",
     "a pandas index": ",month,tres-marias,xingo\n0,2014-01,980.5,2300\n1,2014-02,1234.25,1875\n",
     "year and month apart": "Ano,Mês,156,178\n2014,1,980.5,2300\n2014,2,1234.25,1875\n",
