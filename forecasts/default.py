@@ -40,4 +40,4 @@ def _drought_level(history: History) -> Array:
     )
     for step in 2 ** np.arange(len(running).bit_length()):  # an exponential average, by doubling
         running[step:] += decay**step * running[:-step]
-    return np.exp(DROUGHT_CARRIED * np.fmin(running, 0.0))
+    return np.asarray(np.exp(DROUGHT_CARRIED * np.fmin(running, 0.0)))

@@ -18,7 +18,7 @@ def monthly_means_m3s(natural_m3s: Array, first_index: int) -> Array:
     years = padded.reshape(-1, 12, natural_m3s.shape[1])
     totals, counts = np.nansum(years, axis=0), (~np.isnan(years)).sum(axis=0)
     overall = totals.sum(axis=0) / np.fmax(counts.sum(axis=0), 1)
-    return np.where(counts > 0, totals / np.fmax(counts, 1), overall)
+    return np.asarray(np.where(counts > 0, totals / np.fmax(counts, 1), overall))
 
 
 def past_sequences(values: Array, months: int) -> Array:

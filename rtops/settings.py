@@ -154,7 +154,9 @@ def load_settings(path: Path | None = None) -> Settings:
         values["planning"].pop("objectives", None)  # or the two sets of weights would be merged
 
     def origin(where: Location) -> str | None:
-        return next((name for k in (3, 2, 1) if (name := _variable(where[:k])) in variables), path and str(path))
+        return next(
+            (name for k in (3, 2, 1) if (name := _variable(where[:k])) in variables), str(path) if path else None
+        )
 
     try:
         return checked(Settings, values, origin)

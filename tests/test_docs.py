@@ -12,7 +12,7 @@ import pytest
 from typer.main import get_command
 
 import rtops
-from rtops.cli.main import app
+from rtops.cli.main import application
 from rtops.inputs.limits import read_limits
 from rtops.inputs.table import parse_table
 from rtops.planning.settings import DEFAULT_PRIORITY
@@ -29,7 +29,7 @@ def blocks(page, language):
 
 
 def commands(group=None, path=()):
-    group = group or get_command(app)
+    group = group or get_command(application())
     yield path, group
     for name, command in getattr(group, "commands", {}).items():
         yield from commands(command, (*path, name))

@@ -69,7 +69,7 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
         fallbacks += [plan] * bool(plan.fallback_reasons)
         seconds.append(plan.solve_seconds)
         for note in plan.notes:
-            notes.setdefault("".join(filter(str.isalpha, note)), note)  # one of each, whatever its figures
+            notes["".join(filter(str.isalpha, note))] = note  # one of each, whatever its figures
         on_month()
     whole = Operation(*(np.vstack([getattr(month, field.name) for month in operations]) for field in fields(Operation)))
     return Run(whole, warned, len(fallbacks), next(iter(fallbacks), None), tuple(notes.values()), seconds)

@@ -11,7 +11,7 @@ from rtops.cli import options as o
 from rtops.cli.output import say, say_json
 from rtops.errors import InputError, StoreError
 
-app = typer.Typer(rich_markup_mode=None)
+app = typer.Typer(help="List, acknowledge and test alerts.\n\nExample: rtops alerts --all", rich_markup_mode=None)
 Everything = Annotated[bool, typer.Option("--all", help="Resolved ones too.")]
 
 
@@ -19,10 +19,6 @@ Everything = Annotated[bool, typer.Option("--all", help="Resolved ones too.")]
 def alerts(
     context: typer.Context, everything: Everything = False, as_json: o.Json = False, config: o.Config = None
 ) -> None:
-    """List, acknowledge and test alerts.
-
-    Example: rtops alerts --all
-    """
     if context.invoked_subcommand is None:
         list_alerts(everything, as_json, config)
     else:  # flags given before the subcommand count for it

@@ -10,6 +10,7 @@ from typer import Argument
 
 from rtops.cli import options as o
 from rtops.cli.output import say, say_json
+from rtops.errors import InputError
 
 
 def ingest(
@@ -24,11 +25,18 @@ def ingest(
     Example: rtops ingest synthetic-observations.csv
     """
     from rtops.daemon.intake import take_files
+    from rtops.settings import EXAMPLE_CASE
     from rtops.store import plans
     from rtops.store.ledger import open_ledger
     from rtops.store.status import waiting_for, waiting_text
 
     settings = o.settings_from(config)
+    if settings.case == EXAMPLE_CASE and not any(
+        path.exists() for path in (settings.ledger, config or Path("config.toml"))
+    ):
+        raise InputError(
+            "there is no config.toml or ledger here", hint="run it in the daemon's folder, or give --config"
+        )
     receipts = take_files(settings, files, settings.schedule.now())
     with open_ledger(settings.ledger) as ledger:
         waiting = (latest := plans.latest_final(ledger)) and waiting_for(ledger, latest.month)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import os
 import sys
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from typing import Annotated
 
@@ -22,6 +24,7 @@ from rtops.cli import (
     ingest,
     init,
     plan,
+    replan,
     republish,
     run,
     skill,
@@ -33,19 +36,12 @@ from rtops.cli import (
 from rtops.cli.output import printable, start_logging
 from rtops.errors import InputError, RtopsError
 
-app = typer.Typer(
-    help="Plans hydropower reservoirs month by month.\n\nExample: rtops demo",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     init.init,
     run.run,
     ingest.ingest,
+    replan.replan,
     guidelines.guidelines,
     status.status,
     plan.plan,
@@ -57,11 +53,30 @@ for command in (
     validate.validate,
     backup.backup,
     republish.republish,
-):
-    app.command()(command)
-app.add_typer(alerts.app, name="alerts")
-app.add_typer(importing.app, name="import")
-app.add_typer(fetch.app, name="fetch")
+)
+_GROUPS = {"alerts": alerts.app, "import": importing.app, "fetch": fetch.app}
+
+
+def application(words: Collection[str] | None = None) -> typer.Typer:
+    """Typer takes a while over each flag, so a command that is not among these words is only listed."""
+    app = typer.Typer(
+        help="Plans hydropower reservoirs month by month.\n\nExample: rtops demo",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    for command in _COMMANDS:
+        is_used = words is None or command.__name__ in words
+        app.command(command.__name__, help=inspect.getdoc(command))(command if is_used else lambda: None)
+    for name, group in _GROUPS.items():
+        if words is None or name in words:
+            app.add_typer(group, name=name)
+        else:
+            app.command(name, help=str(group.info.help))(lambda: None)
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -72,7 +87,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
@@ -88,7 +102,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="rtops")
+        application(sys.argv[1:])(prog_name="rtops")
     except RtopsError as error:
         faults = error.faults if isinstance(error, InputError) else ()
         for problem in faults or (error,):

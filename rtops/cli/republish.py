@@ -22,7 +22,7 @@ def republish(as_json: o.Json = False, config: o.Config = None) -> None:
     with open_ledger(settings.ledger) as ledger:
         with ledger.transaction():
             count = outbox.enqueue_everything(ledger, settings.schedule.now())
-        reason = Courier(settings).deliver(ledger, settings.schedule.now()).get(outbox.INFLUXDB)
+        reason = Courier(settings).deliver(ledger, settings.schedule.now(), only=outbox.INFLUXDB).get(outbox.INFLUXDB)
     if reason:
         raise StoreError(f"{reason}\n  hint: mend this and run it again; the daemon also sends what is queued")
     if as_json:

@@ -21,6 +21,7 @@ from rtops.store.outbox import INFLUXDB, Message, NotDelivered
 ALERT_AFTER_ATTEMPTS = 3
 ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
 LONGEST_WAIT_SECONDS = 60.0
+_UNSET = "the channel is no longer in the settings; its messages are sent if it returns"
 Sender = Callable[[dict[str, Any]], None]
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ class Courier:
         self._turn = FileLock(f"{settings.ledger.resolve()}.delivery.lock")  # `republish` delivers beside the daemon
         self._working: set[str] = set()
 
-    def deliver(self, ledger: Ledger, now: datetime) -> dict[str, str]:
+    def deliver(self, ledger: Ledger, now: datetime, only: str | None = None) -> dict[str, str]:
         """Try each channel that is not pausing after a failure. Gives the reason for each that failed."""
         senders: dict[str, Sender] = {
             name: partial(notify.send, url) for name, url in notify.channels_of(self._settings).items()
@@ -41,6 +42,8 @@ class Courier:
             senders[INFLUXDB] = partial(self._write_points, ledger)
         failures = {}
         for channel, send in senders.items():
+            if only not in (None, channel):
+                continue
             until, pause_seconds = self._pauses.get(channel, (0.0, 0.5))
             if time.monotonic() < until:
                 continue
@@ -52,12 +55,13 @@ class Courier:
                 log.warning("delivery to %s failed: %s", channel, reason)
             else:
                 self._pauses.pop(channel, None)
-        self._tidy(ledger, senders.keys(), now)
+        self._tidy(ledger, outbox.summary(ledger).keys() if only else senders.keys(), now)
         return failures
 
     def _drain(self, ledger: Ledger, channel: str, send: Sender, now: datetime) -> str | None:
         """InfluxDB keeps strict order, since later plans overwrite earlier ones. Notifications may overtake."""
         reason, misses = None, 0
+        outbox.revive(ledger, channel, _UNSET)
         for message in sorted(outbox.waiting(ledger, channel), key=lambda m: 0 if channel == INFLUXDB else m.attempts):
             try:
                 send(message.payload)
@@ -90,8 +94,8 @@ class Courier:
         with ledger.transaction():
             for channel in outbox.summary(ledger).keys() - channels:
                 for message in outbox.waiting(ledger, channel):
-                    outbox.failed(ledger, message, reason := "the channel is no longer in the settings", abandon=True)
-                    alerts.report(ledger, findings.undeliverable(channel, reason), now)
+                    outbox.failed(ledger, message, _UNSET, abandon=True)
+                    alerts.report(ledger, findings.undeliverable(channel, _UNSET), now)
             queues = outbox.summary(ledger)
             for alert in alerts.open_alerts(ledger):
                 count = {"delivery_failing": "waiting", "undeliverable": "abandoned"}.get(alert["kind"])

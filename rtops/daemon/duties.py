@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
+import json
 import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,13 @@ from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.ons import fetch
 from rtops.secrets import redacted, secrets_of
 from rtops.settings import Settings
-from rtops.store import alerts, plans
+from rtops.store import alerts, outbox, plans
 from rtops.store.ledger import Ledger, open_ledger
 from rtops.store.observations import plants_with_inflow
 from rtops.store.status import waiting_for, waiting_text
 
 Clock = Callable[[], datetime]
+_POSTED = Path("POST to the API")
 _ONS_REVISES_MONTHS = 3
 log = logging.getLogger(__name__)
 
@@ -72,10 +73,7 @@ class Duties:
             first = (latest.month if latest else self._knowledge.start(ledger)) - _ONS_REVISES_MONTHS
             try:
                 for path in fetch.hydrology_files(source, range(first.year, self.clock().year + 1)):
-                    # A file that has not changed must not undo a correction made since.
-                    if ledger.meta(path.name) != (digest := hashlib.sha256(path.read_bytes()).hexdigest()):
-                        self._take(ledger, path)
-                        ledger.set_meta(path.name, digest)
+                    self._take_what_changed(ledger, path)
             except RtopsError as error:
                 log.warning("%s", error)
                 failures.append(findings.source_failing(self._clean(str(error))))
@@ -85,15 +83,22 @@ class Duties:
         """Observations from the HTTP API. It runs beside the other duties, so it keeps its own view of the case."""
         knowledge = Knowledge(self.settings)
         with open_ledger(self.settings.ledger) as ledger:
-            arrival = intake.read_arrival(ledger, knowledge, Path("the request"), data)
+            try:
+                arrival = intake.read_arrival(ledger, knowledge, _POSTED, self.clock(), data)
+            except InputError as error:
+                self._reject(ledger, _POSTED, error)
+                raise
             with ledger.transaction():
-                return asdict(intake.record(ledger, knowledge, self.settings, arrival, self.clock()))
+                return asdict(intake.record(ledger, knowledge, arrival, self.clock()))
 
     def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
         self._knowledge.start(ledger)  # a fault in the case must not be blamed on a file in the inbox
         if wait_for_files and self._inbox.look()[1]:
             time.sleep(self.settings.schedule.inbox_settle_seconds)
         more_coming, issued = self._empty_inbox(ledger), 0
+        if self.settings.influxdb.url:
+            with ledger.transaction():
+                outbox.enqueue_receipts(ledger, self.clock())
         while not self.stopping.is_set() and planner.issue_next(ledger, self._knowledge, self.settings, self.clock()):
             issued += 1
         if self.stopping.is_set() or (latest := plans.latest_final(ledger)) is None:
@@ -118,11 +123,7 @@ class Duties:
                 try:
                     self._take(ledger, path)
                 except InputError as error:
-                    reason = self._clean(str(error))
-                    log.warning("%s", reason)
-                    with ledger.transaction():
-                        alerts.report(ledger, findings.rejected(intake.name_of(path), reason), self.clock())
-                    self._inbox.put_away(path, reason)
+                    self._inbox.put_away(path, self._reject(ledger, path, error))
                 else:
                     self._inbox.put_away(path)
         except OSError as error:
@@ -130,10 +131,26 @@ class Duties:
         return more_coming
 
     def _take(self, ledger: Ledger, path: Path) -> None:
-        arrival = intake.read_arrival(ledger, self._knowledge, path)
+        arrival = intake.read_arrival(ledger, self._knowledge, path, self.clock())
         with ledger.transaction():
-            receipt = intake.record(ledger, self._knowledge, self.settings, arrival, self.clock())
+            receipt = intake.record(ledger, self._knowledge, arrival, self.clock())
         log.info("%s", receipt)
+
+    def _take_what_changed(self, ledger: Ledger, path: Path) -> None:
+        """A polled file comes again every day, and what it said before must not undo a correction made since."""
+        arrival, key = intake.read_arrival(ledger, self._knowledge, path, self.clock()), f"polled {path.name}"
+        said = set(map(tuple, json.loads(ledger.meta(key) or "[]")))
+        if changed := [observation for observation in arrival.observations if observation not in said]:
+            with ledger.transaction():
+                receipt = intake.record(ledger, self._knowledge, replace(arrival, observations=changed), self.clock())
+                ledger.set_meta(key, json.dumps(arrival.observations))
+            log.info("%s", receipt)
+
+    def _reject(self, ledger: Ledger, path: Path, error: InputError) -> str:
+        log.warning("%s", reason := self._clean(str(error)))
+        with ledger.transaction():
+            alerts.report(ledger, findings.rejected(intake.name_of(path), reason), self.clock())
+        return reason
 
     def _settle(self, ledger: Ledger, kind: str, found: list[alerts.Finding]) -> None:
         with ledger.transaction():

@@ -49,8 +49,8 @@ def late_observations(waiting: dict[str, Any], now: datetime, late_after_days: i
 
 
 def rejected(name: str, reason: str) -> Finding:
-    body = f"{reason}\nNothing in it was used. It is in the inbox's `rejected` folder: mend it and put it back."
-    return Finding("rejected_observations", "warning", f"The file {name} was rejected", body, name)
+    body = f"{reason}\nNothing in it was used. Mend it and send it again. A file from the inbox is now in `rejected`."
+    return Finding("rejected_observations", "warning", f"{name} was rejected", body, name)
 
 
 def planning_failed(reason: str) -> Finding:
@@ -111,7 +111,11 @@ def _limits_broken(plan: Json) -> list[Finding]:
             for v in breaches[:5]
         ]
         body = "\n".join(
-            [f"{len(breaches)} breach(es), from:", *lines, "Check the limit, or change `planning.priority`."]
+            [
+                f"{len(breaches)} breach(es), from:",
+                *lines,
+                "Check the limit or `planning.priority`, then run `rtops replan`.",
+            ]
         )
         soon = Month.parse(breaches[0]["month"]) - Month.parse(plan["months"][0]) < 3
         title = f"The plan for {plan['months'][0]} cannot keep {kind} in {breaches[0]['month']}"

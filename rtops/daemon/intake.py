@@ -19,7 +19,7 @@ from rtops.inputs.newave.deck import is_deck
 from rtops.inputs.ons import hydrology
 from rtops.inputs.table import parse_table
 from rtops.settings import Settings
-from rtops.store import alerts, observations, outbox, plans
+from rtops.store import alerts, observations, plans
 from rtops.store.ledger import Ledger, open_ledger, open_to_read
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import Case
@@ -54,7 +54,7 @@ class Receipt:
         return "\n  ".join([f"{self.source}: {months}; {counts}", *self.notes])
 
 
-def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, data: bytes | None = None) -> Arrival:
+def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, now: datetime, data: bytes | None = None) -> Arrival:
     """Check a file, or these bytes under its name, and change nothing. Raises InputError."""
     start, latest = knowledge.start(ledger), plans.latest_final(ledger)
     case = knowledge.case(ledger, latest.month + 1 if latest else start)
@@ -62,7 +62,11 @@ def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, data: bytes |
         _require_real(case, path)
         deck, notes = update.as_next_deck(path, case)
         newest = {INFLOW: deck.inflows_m3s.since(start - 1), **deck.records}
-        return Arrival(name_of(path), _observations(deck, newest), notes, deck)
+        estimates = _observations(deck, newest)
+        measured = observations.not_from_decks(ledger, str(start - 1))
+        kept = [estimate for estimate in estimates if estimate[:3] not in measured]
+        note = f"{len(estimates) - len(kept)} of its values give way to observations that the ledger already has."
+        return Arrival(name_of(path), kept, (*notes, *[note] * (len(kept) < len(estimates))), deck)
     table = parse_table(read_bytes(path) if data is None else data, str(path))
     if hydrology.is_hydrology(table):
         _require_real(case, path)
@@ -70,7 +74,15 @@ def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, data: bytes |
         return Arrival(name_of(path), _observations(case, months.series), months.notes)
     inflows = case.inflows_m3s
     known = {inflows.first + int(t) for t in np.flatnonzero(~np.isnan(inflows.values).all(axis=1))}
-    return Arrival(name_of(path), _observations(case, read_observed(table, case.cascade, known)))
+    found = _observations(case, read_observed(table, case.cascade, known))
+    first, last = (Month.parse(pick(observation.month for observation in found)) for pick in (min, max))
+    if last < inflows.first - 1:
+        raise InputError(
+            f"{first} is long before the case's history, from {inflows.first}", path, hint="check the year"
+        )
+    if start <= Month.holding(now) < last:
+        raise InputError(f"{last} has not begun yet", path, hint="check the year")
+    return Arrival(name_of(path), found)
 
 
 def take_files(settings: Settings, paths: Sequence[Path], now: datetime) -> list[Receipt]:
@@ -80,13 +92,13 @@ def take_files(settings: Settings, paths: Sequence[Path], now: datetime) -> list
         knowledge.start(ledger)
         for path in paths:
             try:
-                arrivals.append(read_arrival(ledger, knowledge, path))
+                arrivals.append(read_arrival(ledger, knowledge, path, now))
             except InputError as error:
                 faults += error.faults
     if faults:
         raise InputError(faults)
     with open_ledger(settings.ledger, create=True) as ledger, ledger.transaction():
-        return [record(ledger, knowledge, settings, arrival, now) for arrival in arrivals]
+        return [record(ledger, knowledge, arrival, now) for arrival in arrivals]
 
 
 def name_of(path: Path) -> str:
@@ -94,7 +106,7 @@ def name_of(path: Path) -> str:
     return path.name.encode(errors="replace").decode()
 
 
-def record(ledger: Ledger, knowledge: Knowledge, settings: Settings, arrival: Arrival, now: datetime) -> Receipt:
+def record(ledger: Ledger, knowledge: Knowledge, arrival: Arrival, now: datetime) -> Receipt:
     """Add what is new, inside the caller's transaction. The same file a second time changes nothing."""
     if ledger.meta("start") is None:
         knowledge.adopt(ledger, knowledge.folder_case())
@@ -106,8 +118,6 @@ def record(ledger: Ledger, knowledge: Knowledge, settings: Settings, arrival: Ar
         receipt = observations.add_receipt(ledger, arrival.source, now, changed)
         if deck:
             observations.add_deck(ledger, receipt, *deck)
-        if settings.influxdb.url:
-            outbox.enqueue(ledger, outbox.INFLUXDB, {"receipt": receipt}, now)
     for alert in alerts.open_alerts(ledger):
         if (alert["kind"], alert["subject"]) == ("rejected_observations", arrival.source):
             alerts.resolve(ledger, alert, now)

@@ -72,12 +72,12 @@ class Knowledge:
 
 
 def _under_deck(case: Case, files: dict[str, str]) -> Case:
-    """A deck replaces an earlier deck. A case of the user's own keeps its demand, and its limits beside the deck's."""
+    """A deck replaces what came from an earlier deck. The user's own limits and demand stay."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, encoding="utf-8")
         deck = load_case(folder)
-    own_limits = () if case.deck_scope else tuple(x for x in case.limits if x.plant in (None, *deck.cascade.ids))
+    own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
     demand = deck.demand if case.deck_scope and deck.demand else case.demand
     return replace(deck, name=case.name, limits=deck.limits + own_limits, demand=demand)
 

@@ -41,12 +41,16 @@ def next_due(ledger: Ledger, knowledge: Knowledge, now: datetime) -> Due | None:
     stale = max(min(observations.earliest_change(ledger, latest.receipt) or following, following), start)
     if observations.plants_with_inflow(ledger, latest.month) >= set(knowledge.case(ledger, following).cascade.ids):
         return Due(following, stale)
-    if stale <= latest.month:
-        return Due(latest.month, stale)
+    if stale <= latest.month or plans.is_outdated(ledger, latest):
+        return Due(latest.month, min(stale, latest.month))
     late_months = Month.holding(now) - latest.month
     for month in following.span(late_months if late_months <= findings.MOST_PROVISIONAL_MONTHS else 0):
         issued = plans.issued_for(ledger, month)
-        if issued is None or (observations.earliest_change(ledger, issued.receipt) or month + 1) <= month:
+        if (
+            issued is None
+            or plans.is_outdated(ledger, issued)
+            or (observations.earliest_change(ledger, issued.receipt) or month + 1) <= month
+        ):
             return Due(month, following, provisional=True)
     return None
 

@@ -89,7 +89,14 @@ class DateReader:
         # Monthly figures are dated on a month's first day, or on one day of every month.
         on_first = [order for order, days in readings.items() if {day.day for day in days} == {1}]
         on_one_day = [order for order, days in readings.items() if len({day.day for day in days}) == 1]
-        return on_first or on_one_day or list(readings) or ["dmy"]
+        if len(triples) == 1:  # alone, 05/01/2025 may well be a Brazilian fifth of January
+            on_first, on_one_day = [order for order in on_first if order == "dmy"], []
+        orders = on_first or on_one_day or list(readings) or ["dmy"]
+        is_month_edge = all(day.day == 1 or (day + timedelta(1)).day == 1 for day in readings.get(orders[0], ()))
+        may_be_year_first = len(triples) < 28 and all(
+            len(p[2]) == 2 and "01" <= p[2] <= "31" and len(p[0]) == 2 for p in triples
+        )
+        return orders + ["ymd"] * (may_be_year_first and not is_month_edge)
 
     def _in_order(self, parts: list[str], order: str) -> date:
         named = dict(zip(order, parts, strict=True))

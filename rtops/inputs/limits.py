@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from rtops.system.plants import Cascade
 
 When = int | Month | None  # a calendar month, a dated one, or a blank
 _RANGES = {"_pct": (0.0, 100.0), "_fraction": (0.0, 1.0), "withdrawal_m3s": (-MAX_MW, MAX_MW), "_level_m": (-500, 9000)}
-_LIFTED = "none"
+_LIFTED, _DECK = "none", "deck"
 _PAIRS = (
     ("min_storage_hm3", "max_storage_hm3"),
     ("min_outflow_m3s", "max_outflow_m3s"),
@@ -27,7 +28,7 @@ _PAIRS = (
 
 
 def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
-    table.expect(["limit", "value"], ["plant", "month", "from", "to"])
+    table.expect(["limit", "value"], ["plant", "month", "from", "to", "origin"])
     finder = PlantFinder(cascade)
     dates = DateReader([cell for key in ("month", "from", "to") for cell in table.text(key)], years_ahead=FUTURE_YEARS)
 
@@ -44,11 +45,11 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
         ):
             table.fault(index, "the value is missing", f"fill it in, or write {_LIFTED} to lift the limit")
     spans = zip(table.parsed("month", when), table.parsed("from", when), table.parsed("to", when), strict=True)
-    limits = []
+    limits, origins = [], table.text("origin")
     for index, (plant, name, value, span) in enumerate(zip(plants, names, values, spans, strict=True)):
         try:
             if name is not None:
-                limits.append(_limit(name, value, plant, *span))
+                limits.append(replace(_limit(name, value, plant, *span), from_deck=origins[index] == _DECK))
         except InputError as error:
             table.fault(index, error.faults[0].cause, error.faults[0].hint)
     table.check()
@@ -58,18 +59,22 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
 
 
 def limits_text(limits: Iterable[Limit]) -> str:
-    rows: list[list[object]] = []
-    for limit in limits:
-        start = [limit.plant, limit.name, _LIFTED if math.isnan(limit.value) else float(limit.value)]
-        if len(limit.calendar_months) == 1:
-            rows.append([*start, limit.calendar_months[0], None, None])
-        elif limit.calendar_months:
-            rows.append([*start, None, limit.calendar_months[0], limit.calendar_months[-1]])
-        elif limit.first == limit.last:
-            rows.append([*start, limit.first, None, None])
-        else:
-            rows.append([*start, None, limit.first, limit.last])
-    return csv_text(["plant", "limit", "value", "month", "from", "to"], rows)
+    rows = [
+        [
+            limit.plant,
+            limit.name,
+            _LIFTED if math.isnan(limit.value) else float(limit.value),
+            *_span(limit),
+            _DECK * limit.from_deck,
+        ]
+        for limit in limits
+    ]
+    return csv_text(["plant", "limit", "value", "month", "from", "to", "origin"], rows)
+
+
+def _span(limit: Limit) -> tuple[When, When, When]:
+    ends: tuple[When, ...] = limit.calendar_months or (limit.first, limit.last)
+    return (ends[0], None, None) if ends[0] == ends[-1] else (None, ends[0], ends[-1])
 
 
 def _limit_name(cell: str) -> str:

@@ -44,7 +44,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     # Whole numbers below 1,000 beside several of exactly three "decimals", or a padded one, are thousands.
     if small_wholes and (len(either) > 1 or either[0].endswith("0")):
         return "," if mark == "." else "."
-    return "." if (mark, delimiter) == (".", "\t") else None
+    return None
 
 
 def parse_number(cell: str, mark: str | None) -> float:

@@ -19,6 +19,11 @@ Row = tuple[int, list[str]]  # its number in the file, and its cells
 HeaderTest = Callable[[Sequence[str]], bool]
 MOST_TITLE_ROWS = 50
 MAX_CELLS = 20_000_000
+_END = "\x03"
+
+
+class Unfinished(list[str]):
+    """The cells of a last line that has no line end."""
 
 
 class Exact(str):
@@ -44,7 +49,12 @@ def rows_from_header(data: bytes, file: str, is_header: HeaderTest) -> tuple[lis
     delimiter = max(widths, key=widths.__getitem__)
     if text.count(delimiter) + text.count("\n") > MAX_CELLS:
         raise _too_many_cells(file)
-    return _after_titles(_text_rows(text, delimiter, file, strict=True), is_header), delimiter
+    *rows, (_, end) = _text_rows(f"{text}\n{_END}", delimiter, file, strict=True)
+    if end != [_END]:
+        raise InputError("a quote is never closed", file, rows[-1][0] + 1 if rows else 1, "close it or remove it")
+    if not text.endswith("\n"):
+        rows[-1] = rows[-1][0], Unfinished(rows[-1][1])
+    return _after_titles(rows, is_header), delimiter
 
 
 def _text_rows(text: str, delimiter: str, file: str, strict: bool) -> Iterable[Row]:

@@ -15,7 +15,7 @@ from rtops.inputs.dates import DateReader
 from rtops.inputs.files import read_bytes
 from rtops.inputs.names import REMARK, PlantFinder, column_key, folded
 from rtops.inputs.numbers import decimal_mark, parse_number
-from rtops.inputs.sheets import Exact, rows_from_header
+from rtops.inputs.sheets import Exact, Unfinished, rows_from_header
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Array
@@ -118,6 +118,12 @@ def parse_table(data: bytes, file: str) -> Table:
         if any(cells[len(header) :]):
             hint = "a decimal comma needs ';' between columns" if delimiter == "," else "look for a stray separator"
             table.fault(index, f"the row has {len(cells)} cells, but the header has {len(header)}", hint)
+        if (
+            isinstance(cells, Unfinished)
+            and not {"plant", "limit"} & set(map(column_key, header))
+            and any(header[len(cells) :])
+        ):
+            table.fault(index, "the last row stops short, so the file may be cut off", "finish the row")
         cells += [""] * (len(header) - len(cells))
     for k, name in enumerate(header):
         _add_column(table, name, k, [cells[k] for _, cells in body])

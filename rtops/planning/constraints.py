@@ -12,7 +12,7 @@ from rtops.system.tailrace import NO_LIMIT_M3S
 
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
-SHORTFALL_COSTS = np.array([1.0, 1.1, 1.2, 1.3, 1.4, 1.5])
+SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
 _EARLY_SURCHARGE = 0.01  # of two equal breaches the later is chosen, since the forecast may yet prove wrong
 
 

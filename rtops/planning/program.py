@@ -128,7 +128,8 @@ class Program:
         """(L, l) such that L x + l is `x` with each curve replaced by its line."""
         count = len(self.cost)
         variables = np.flatnonzero(~self.is_curve)
-        entries, offset = [(variables, variables, np.ones(len(variables)))], np.zeros(count)
+        entries: list[tuple[Any, Any, Any]] = [(variables, variables, np.ones(len(variables)))]
+        offset = np.zeros(count)
         for curve, line in zip(self.curves, lines, strict=True):
             offset[curve.columns] = line.offset
             for slope, argument in zip(line.slopes, curve.arguments, strict=True):

@@ -25,6 +25,11 @@ def current(ledger: Ledger, first: str, last: str) -> dict[tuple[str, str, str],
     return {(month, plant, name): value for month, plant, name, value in ledger.rows(sql, first, last)}
 
 
+def not_from_decks(ledger: Ledger, first: str) -> set[tuple[str, str, str]]:
+    sql = "SELECT month, plant, name FROM observations WHERE month >= ? AND receipt NOT IN (SELECT receipt FROM decks)"
+    return {(month, plant, name) for month, plant, name in ledger.rows(sql, first)}
+
+
 def add_receipt(ledger: Ledger, source: str, now: datetime, observations: Iterable[Observation]) -> int:
     receipt = ledger.insert("receipts", source=source, received_at=now.isoformat(timespec="seconds"))
     sql = "INSERT INTO observations (receipt, month, plant, name, value) VALUES (?, ?, ?, ?, ?)"

@@ -10,6 +10,7 @@ from typing import Any
 from rtops.store.ledger import Ledger
 
 INFLUXDB = "influxdb"
+_QUEUED = "last_queued_receipt"
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,20 @@ def enqueue(ledger: Ledger, channel: str, payload: dict[str, Any], now: datetime
     ledger.insert("outbox", channel=channel, payload=json.dumps(payload), queued_at=now.isoformat(timespec="seconds"))
 
 
+def enqueue_receipts(ledger: Ledger, now: datetime) -> None:
+    """Queue for InfluxDB the observations that never were. The command that added them may not have known of it."""
+    for (receipt,) in ledger.rows("SELECT id FROM receipts WHERE id > ? ORDER BY id", int(ledger.meta(_QUEUED) or 0)):
+        enqueue(ledger, INFLUXDB, {"receipt": receipt}, now)
+        ledger.set_meta(_QUEUED, str(receipt))
+
+
 def enqueue_everything(ledger: Ledger, now: datetime) -> int:
     """Queue the whole ledger for InfluxDB in the order it happened, in place of what was waiting."""
     ledger.rows("DELETE FROM outbox WHERE channel = ?", INFLUXDB)
-    for key, table in (("receipt", "receipts"), ("plan", "plans")):
-        for (row_id,) in ledger.rows(f"SELECT id FROM {table} ORDER BY id"):
-            enqueue(ledger, INFLUXDB, {key: row_id}, now)
+    ledger.set_meta(_QUEUED, "0")
+    enqueue_receipts(ledger, now)
+    for (plan_id,) in ledger.rows("SELECT id FROM plans ORDER BY id"):
+        enqueue(ledger, INFLUXDB, {"plan": plan_id}, now)
     return len(waiting(ledger, INFLUXDB))
 
 
@@ -52,6 +61,13 @@ def delivered(ledger: Ledger, message: Message) -> None:
 def failed(ledger: Ledger, message: Message, error: str, abandon: bool) -> None:
     sql = "UPDATE outbox SET attempts = attempts + 1, error = ?, abandoned = ? WHERE id = ?"
     ledger.rows(sql, error, abandon, message.id)
+
+
+def revive(ledger: Ledger, channel: str, error: str) -> None:
+    """Take up again the messages that were abandoned for this reason."""
+    ledger.rows(
+        "UPDATE outbox SET abandoned = 0, attempts = 0 WHERE abandoned AND channel = ? AND error = ?", channel, error
+    )
 
 
 def summary(ledger: Ledger) -> dict[str, dict[str, Any]]:

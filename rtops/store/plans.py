@@ -12,6 +12,7 @@ from rtops.store.ledger import Ledger
 from rtops.system.months import Month
 
 Json = dict[str, Any]
+_OUTDATED = "last_outdated_plan"
 _HEADING = "issued, revision, provisional, issued_at, status, energy_avg_mw, solve_seconds"
 
 
@@ -36,6 +37,15 @@ def add_plan(ledger: Ledger, plan: Json, provisional: bool, receipt: int, now: d
         **{key: plan[key] for key in ("status", "energy_avg_mw", "solve_seconds")},
         body=json.dumps({key: value for key, value in plan.items() if key != "solve_seconds"}, separators=(",", ":")),
     )
+
+
+def mark_outdated(ledger: Ledger) -> None:
+    """Ask for a new revision of whatever plan is now current."""
+    ledger.set_meta(_OUTDATED, str(ledger.value("SELECT max(id) FROM plans") or 0))
+
+
+def is_outdated(ledger: Ledger, issue: Issue) -> bool:
+    return issue.id <= int(ledger.meta(_OUTDATED) or 0)
 
 
 def latest_final(ledger: Ledger) -> Issue | None:

@@ -52,7 +52,7 @@ def _plan_rows(plan: plans.Json) -> Iterator[Row]:
     """Each figure goes twice: where later plans overwrite it, and under its issue month, where they do not."""
     issue = {"issued": plan["issued"], "revision": str(plan["revision"])}
     provisional = {"provisional": plan["provisional"]}
-    parts = [("system", {}, plan["system"])]
+    parts: list[tuple[str, dict[str, str], plans.Json]] = [("system", {}, plan["system"])]
     for plant, values in plan["plants"].items():
         parts.append(("guideline", {"plant": plant}, {key: values[key] for key in _GUIDELINE}))
         parts.append(("forecast", {"plant": plant}, {key: values[key] for key in _FORECAST if key in values}))

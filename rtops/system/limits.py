@@ -46,6 +46,7 @@ class Limit:
     calendar_months: tuple[int, ...] = ()
     first: Month | None = None
     last: Month | None = None
+    from_deck: bool = False  # so the next deck replaces it
 
     @property
     def specificity(self) -> tuple[bool, bool, bool]:

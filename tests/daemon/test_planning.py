@@ -74,7 +74,7 @@ def test_observed_storage_wins_out_of_bounds_and_the_plan_recovers(site):
 def test_months_out_of_order_and_missing_plants_wait_and_say_what_for(site, cli):
     site.drop(START + 1)
     (site.inbox / "part.csv").write_text("month,a\n2001-04,100\n")
-    assert site.wake() == 0
+    assert site.wake(START + 9) == 0
     assert "waiting for the inflows of 2001-04 at b; 1 later month(s), from 2001-05" in cli("status").out
     (site.inbox / "part.csv").write_text("month,b\n2001-04,120\n")
     assert site.wake(START + 2) == 2
@@ -95,6 +95,26 @@ def test_a_correction_revises_the_state_and_the_current_plan_only(site):
     assert (site.plan(START + 1), site.plan(START + 2, revision=1), site.plan()["revision"]) == (may, june, 2)
     assert upper(site.plan())["storage_start_hm3"] < upper(june)["storage_start_hm3"] - 1
     assert site.rows("SELECT count(*) FROM states WHERE month = '2001-05'") == [(2,)]
+
+
+def test_replan_revises_the_plan_under_an_edited_case(site, cli):
+    (site.folder / "case/limits.csv").write_text("plant,limit,value\na,min_outflow_m3s,150\n")
+    assert site.wake() == 0
+    cli("replan")
+    assert (site.wake(), site.wake(), site.plan()["revision"]) == (1, 0, 2)
+    assert upper(site.plan())["turbined_m3s"][0] == approx(150, abs=0.01)
+
+
+@pytest.mark.parametrize("month", ["1901-04", "2901-04"])
+def test_a_mistyped_year_is_rejected(site, month):
+    site.drop(month)
+    site.wake()
+    assert "check the year" in site.alerts()["rejected_observations"]["body"]
+
+
+def test_ingest_in_the_wrong_folder_makes_no_ledger(cli, tmp_path):
+    (tmp_path / "o.csv").write_text("month,rosana\n2019-01,900\n")
+    assert "no config.toml or ledger" in cli("ingest", "o.csv", code=2).err
 
 
 def test_late_data_gives_provisional_plans_that_are_then_replaced(site):

@@ -49,7 +49,8 @@ def test_a_signal_stops_it_in_mid_solve_while_the_page_answers(tmp_path, stop):
         "    def forecast(self, history, months):\n"
         "        x = casadi.MX.sym('x', 20000)\n"
         "        options = {'print_level': 0, 'sb': 'yes', 'max_iter': 10**9, 'accept_every_trial_step': 'yes'}\n"
-        "        solver = casadi.nlpsol('s', 'ipopt', {'x': x, 'f': casadi.sum1((x * x) ** 0.75)}, {'ipopt': options})\n"
+        "        cycles = {'x': x, 'f': casadi.sum1((x * x) ** 0.75)}\n"
+        "        solver = casadi.nlpsol('s', 'ipopt', cycles, {'ipopt': options})\n"
         "        print('solving', flush=True)\n"
         "        solver(x0=1)\n"
     )

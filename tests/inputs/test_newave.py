@@ -155,6 +155,10 @@ def test_a_missing_or_truncated_file_is_refused(cli, tmp_path, name, damage):
 def test_a_daemon_takes_next_months_deck(imported, tmp_path):
     site = Site(tmp_path, imported.case, planning={"demand_mw": 0})
     site.wake()
+    with (tmp_path / "case/limits.csv").open("a") as limits:
+        limits.write("baixo,max_turbine_m3s,7,,2020-01,\n")
+    (site.inbox / "measured.csv").write_text("month,meio\n2020-03,333\n")
+    site.wake()
     contents = decks.files()
     flows = np.frombuffer(contents["vazoes.dat"], "<i4").reshape(36, -1).copy()
     flows[26] = 2 * flows[25]
@@ -167,6 +171,8 @@ def test_a_daemon_takes_next_months_deck(imported, tmp_path):
     for issued in (1, 0):
         (site.inbox / "deck.zip").write_bytes(zipped(contents))
         assert site.wake(MARCH + 1) == issued
+    assert max(site.plan()["plants"]["baixo"]["turbined_m3s"]) <= 7
+    assert site.rows("SELECT value FROM observations WHERE month = '2020-03' AND plant = 'meio'") == [(333,)]
     alto = site.plan()["plants"]["alto"]
     assert (alto["storage_start_hm3"], alto["storage_source"]) == (500, "observed")
     assert alto["turbined_m3s"][0] >= 99 - 1e-3 > site.plan(MARCH)["plants"]["alto"]["turbined_m3s"][0]

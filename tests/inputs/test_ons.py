@@ -69,7 +69,8 @@ def test_flood_control_and_load_become_limits_and_demand(imported, tmp_path):
         True,
     )
     case, notes = imported(
-        "id_subsistema;din_instante;val_cargaenergiamwmed\nN;30-04-01 00:00:00;2.397,6\nS;30-04-01 00:00:00;100\nN;31-05-01 00:00:00;1\n"
+        "id_subsistema;din_instante;val_cargaenergiamwmed\n"
+        "N;30-04-01 00:00:00;2.397,6\nS;30-04-01 00:00:00;100\nN;31-05-01 00:00:00;1\n"
     )
     assert (case.demand["total_demand_mw"].values.tolist(), "left out, in 2001-05" in notes) == ([2497.6], True)
 
@@ -139,6 +140,7 @@ def test_the_daemon_polls_only_when_asked_and_keeps_a_correction(cli, ons, tmp_p
     assert cli("run", "--once", "--json").json["plans"] == 2
     site.drop(START, a=70, b=90)
     site.wake()
+    ons.years = {2001: ons_daily(START.span(2), FLOWS, days=3)}
     Duties(load_settings(site.config)).poll_ons()
     assert site.rows("SELECT value FROM observations WHERE plant = 'a' AND name = 'inflow_m3s'") == [(80,), (70,)]
 

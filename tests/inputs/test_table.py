@@ -67,7 +67,8 @@ SAVED = {
     "newest first": "month,xingo,tres marias\n2014-02,1875,1234.25\n2014-01,2300,980.5\n",
     "a pandas index": ",month,tres-marias,xingo\n0,2014-01,980.5,2300\n1,2014-02,1234.25,1875\n",
     "year and month apart": "Ano,Mês,156,178\n2014,1,980.5,2300\n2014,2,1234.25,1875\n",
-    "long": "Data;Usina;Vazão (m³/s);Obs\n01/2014;Xingo;2300;\n01/2014;156;980,5;x\n02/2014;178;1875;\n02/2014;TRES MARIAS;1234,25;\n",
+    "long": "Data;Usina;Vazão (m³/s);Obs\n"
+    "01/2014;Xingo;2300;\n01/2014;156;980,5;x\n02/2014;178;1875;\n02/2014;TRES MARIAS;1234,25;\n",
     "xlsx": workbook(
         [["Vazões"], [], ["Data", 156, "Xingó"], [datetime(2014, 1, 31), 980.5, 2300], [41671, "1.234,25", 1875]]
     ),
@@ -113,6 +114,11 @@ def test_a_percentage_is_what_the_cell_shows(content):
 REFUSED = {
     "row 2: xingo: '1.234' is ambiguous": "month;xingo\n2014-01;1.234\n",
     "row 2: '03/04/2014' is ambiguous": "month,xingo\n03/04/2014,5\n",
+    "'05/01/2025' is ambiguous": "month,xingo\n05/01/2025,5\n",
+    "'25-03-01' is ambiguous": "month,xingo\n25-03-01,5\n",
+    "'1.812' is ambiguous": "month\txingo\n2014-01\t1.812\n",
+    "row 2: a quote is never closed": 'month,xingo,note\n2014-01,5,"est\n2014-02,6,x\n',
+    "may be cut off": "month,xingo,156\n2014-01,51",
     "'14-Feb' is ambiguous": "month,xingo\n14-Feb,5\n",
     "has the decimal mark": "month;156;178\n2014-01;1,5;2,5\n2014-02;1.5;2,25\n",
     "a decimal comma needs ';'": "month,xingo\n2014-01,5,5\n",

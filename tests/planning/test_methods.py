@@ -8,6 +8,7 @@ from pytest import approx
 
 import rtops
 from rtops.inputs.folder import write_case
+from rtops.inputs.forecasters import forecaster_named
 from rtops.planning import screening
 from rtops.planning.cycle import task_for
 from rtops.planning.expressions import functions_of
@@ -15,7 +16,6 @@ from rtops.planning.problem import state_problem
 from rtops.planning.reduction import reduce
 from rtops.planning.settings import ObjectiveName, PlanSettings
 from rtops.planning.state import starting_state
-from rtops.inputs.forecasters import forecaster_named
 from tests.support.cases import METHODS, plan, random_case
 
 OBJECTIVES = get_args(ObjectiveName)

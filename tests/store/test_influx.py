@@ -57,6 +57,21 @@ def test_a_missing_bucket_is_named_and_the_queue_waits(tmp_path, influxd):
     assert (site.alerts(), len(storages(influxd, "guideline WHERE"))) == ({}, 7)
 
 
+def test_commands_that_lack_the_daemons_settings_lose_nothing(tmp_path, influxd, webhook, cli):
+    site = Site(tmp_path, alerts={"urls": [webhook.apprise_url]}, planning={"demand_mw": 900})
+    webhook.takes = lambda message: False
+    site.wake()
+    site.configure(alerts={"urls": []})
+    (tmp_path / "april.csv").write_text("month,a\n2001-04,40\n")
+    cli("ingest", "april.csv")
+    site.wake()
+    webhook.takes = lambda message: True
+    site.configure(alerts={"urls": [webhook.apprise_url]}, influxdb={"url": influxd.url})
+    site.wake()
+    assert [row["inflow_m3s"] for row in influxd.query("SELECT * FROM observation")] == [40]
+    assert "predicted" in webhook.messages[0]["title"]
+
+
 def test_a_wrong_token_is_named(tmp_path):
     with Influxd(tmp_path / "influxd", auth=("admin", "right-password")) as server:
         site = two_plans(tmp_path, url=server.url, token="admin:wrong-password")

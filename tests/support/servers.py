@@ -68,7 +68,8 @@ class Influxd:
         """Rows as dicts, with their series' tags."""
         answer = requests.post(f"{self.url}/query", {"db": "rtops", "q": text}, auth=self.auth, timeout=30).json()
         assert "error" not in answer, answer
-        assert "error" not in (result := answer["results"][0]), result
+        result = answer["results"][0]
+        assert "error" not in result, result
         return [
             dict(zip(series["columns"], values, strict=True)) | series.get("tags", {})
             for series in result.get("series", [])

@@ -62,7 +62,7 @@ def test_posting_needs_the_token_and_a_good_small_body(site, serve):
         requests.post(url, APRIL + "\n" * 2000, headers=BEARER),
     ]
     assert [answer.status_code for answer in refused] == [401, 401, 401, 400, 413]
-    assert site.wake() == 0
+    assert (site.wake(), list(site.alerts())) == (0, ["rejected_observations"])
     assert requests.post(url, APRIL, headers=BEARER).json()["new"] == 2
     assert requests.post(url, files={"file": APRIL}, headers=BEARER).json()["unchanged"] == 2
     assert site.wake() == 1
@@ -99,6 +99,8 @@ def test_health_fails_when_planning_or_delivery_is_overdue(site, serve, trouble,
     address = serve(site)
     if trouble != "late":
         requests.post(f"{address}api/observations", APRIL, headers=BEARER)
+    if trouble == "queue":
+        site.wake()
     assert requests.get(f"{address}healthz").status_code == 200
     site.now += timedelta(days=31 if trouble == "late" else 1)
     answer = requests.get(f"{address}healthz")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -70,7 +70,7 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
             )
         },
         demand=read_demand(deck, study),
-        limits=tuple(rows),
+        limits=tuple(replace(row, from_deck=True) for row in rows),
         start=study.start,
         provisional_from=provisional_from,
         deck_scope=WHOLE_SYSTEM,

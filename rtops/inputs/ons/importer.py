@@ -146,7 +146,8 @@ def _load_mw(table: Table, notes: list[str]) -> Series:
         if day and value > 0:
             by_month[Month.holding(day)][subsystem][day] = value
     subsystems = sorted(set(table.text("id_subsistema")))
-    is_daily = any(len(days) > 1 for month in by_month.values() for days in month.values())
+    in_mid_month = any(day and day.day != 1 and (day + timedelta(1)).day != 1 for day in days)
+    is_daily = in_mid_month or any(len(days) > 1 for month in by_month.values() for days in month.values())
     totals = {
         month: round(sum(sum(days.values()) / len(days) for days in parts.values()), 1)
         for month, parts in by_month.items()
