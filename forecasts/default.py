@@ -28,7 +28,8 @@ class Default:
             return replace(par.forecast(history, months), hedge=True)
         level = _drought_level(history)
         made = par.forecast(replace(history, natural_m3s=history.natural_m3s / level[:-1]), months)
-        scenarios_m3s = coherent(np.asarray(made.scenarios_m3s) * level[-1], history)
+        lasting = 0.5 ** (np.fmax(np.arange(months) - 11, 0) / DROUGHT_HALF_LIFE_MONTHS)  # a year, and then it fades
+        scenarios_m3s = coherent(np.asarray(made.scenarios_m3s) * level[-1] ** lasting[:, None], history)
         return Forecast(coherent(np.median(scenarios_m3s, axis=0), history), scenarios_m3s, made.notes, hedge=True)
 
 

@@ -28,8 +28,14 @@ class _Term:
     right: Any
 
 
-def functions_of(program: Program, reduced: Reduced, cost: Array) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The problem for `nlpsol`, and the options that give it the derivatives."""
+def functions_of(
+    program: Program, reduced: Reduced, cost: Array, convex: bool = False
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem for `nlpsol`, and the options that give it the derivatives.
+
+    With `convex`, the Hessian keeps only each argument's own upward curvature. IPOPT then never has to factorise
+    again to correct it, but closes in on the optimum more slowly.
+    """
     z, none = ca.MX.sym("z", len(reduced.free)), ca.MX.sym("p", 0)
     cost_weight, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", len(reduced.rows))
     matrix = (sparse.diags_array(reduced.row_scale) @ program.matrix[reduced.rows]).tocsc()
@@ -49,7 +55,10 @@ def functions_of(program: Program, reduced: Reduced, cost: Array) -> tuple[dict[
             gradient += _times(m.T, slope * price)
             first_order.append(_Term(uses, slope, m))
         for (j, k), bend in bends.items():
-            second_order += [_Term(maps[a], bend * weight, maps[b]) for a, b in {(j, k), (k, j)}]
+            if not convex:
+                second_order += [_Term(maps[a], bend * weight, maps[b]) for a, b in {(j, k), (k, j)}]
+            elif j == k:
+                second_order.append(_Term(maps[j], ca.fmax(bend * weight, 0.0), maps[j]))
     jacobian = _assembled(first_order, linear, upper=False)
     hessian = _assembled(second_order, sparse.coo_array((z.numel(), z.numel())), upper=True)
     return {"x": z, "f": f, "g": g}, {

@@ -44,15 +44,24 @@ CAREFUL = {
 }
 # The model is nearly linear, so Mehrotra's steps with no line search mostly converge, and in fewer iterations.
 BOLD = CAREFUL | {"mu_oracle": "probing", "corrector_type": "affine", "accept_every_trial_step": "yes", "max_iter": 60}
+# A large problem would spend half its iterations on the last 0.002% of the objective, among near ties.
+BRIEF = BOLD | {
+    "acceptable_iter": 1,
+    "acceptable_tol": 0.1,
+    "acceptable_compl_inf_tol": 1e-4,
+    "acceptable_constr_viol_tol": 1e-5,
+    "acceptable_obj_change_tol": 1e-5,
+}
 
 
 def solve_nlp(problem: Problem, start: Start) -> Solution:
     """A quick attempt, and if that does not stand, the whole problem with IPOPT's safeguards."""
     deadline = time.monotonic() + problem.task.settings.nlp_time_limit_seconds
-    bounds = screening.narrowed(problem, start)
+    is_large = screening.is_worth_it(problem, start)
+    bounds = screening.narrowed(problem, start) if is_large else start.bounds
     try:
-        solution = _solve(problem, start, bounds, BOLD, deadline)
-        if screening.stands(problem, start, bounds, solution):
+        solution = _solve(problem, start, bounds, BRIEF if is_large else BOLD, deadline)
+        if not is_large or screening.stands(problem, start, bounds, solution):
             return solution
     except SolveFailed as failure:
         if isinstance(failure, OutOfTime):
@@ -67,7 +76,7 @@ def _solve(problem: Problem, start: Start, bounds: Bounds, options: dict[str, An
     if not len(reduced.free):
         return Solution(x, start.solution.duals, 0)
     cost_scale = len(task.window.cascade) / task.system_mw
-    nlp, derivatives = functions_of(program, reduced, start.cost * cost_scale)
+    nlp, derivatives = functions_of(program, reduced, start.cost * cost_scale, convex=options is BRIEF)
     ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
     solver = ca.nlpsol("rtops", "ipopt", nlp, _CASADI_OPTIONS | derivatives | {"ipopt": ipopt})
     found = solver(

@@ -124,6 +124,11 @@ class Program:
             full[curve.columns] = curve.formula(np, *curve.arguments_at(x))
         return full
 
+    def excess(self, bounds: Bounds, x: Array) -> Array:
+        """How far each row is outside its bounds; negative inside."""
+        activity = self.matrix @ x
+        return np.asarray(np.fmax(bounds.row_lower - activity, activity - bounds.row_upper))
+
     def substitution(self, lines: Sequence[Line]) -> tuple[sparse.csr_array, Array]:
         """(L, l) such that L x + l is `x` with each curve replaced by its line."""
         count = len(self.cost)

@@ -1,4 +1,4 @@
-"""Narrows a large NLP to the choices that the LP leaves in doubt, and checks afterwards that nothing was lost.
+"""Shortcuts for a large NLP, and the check afterwards that they cost next to nothing.
 
 Where the LP's turbines have room to spare, spill is fixed at zero, and a bound on flow that is sure to respect
 capacity replaces equation 9. Both only restrict, so the answer is always feasible.
@@ -17,13 +17,21 @@ from rtops.planning.program import ABSENT, Bounds, Solution
 SMALLEST_CELLS = 1500  # plant-months; a smaller problem is quick as it is
 ROOM_SHARE = 0.9  # of the flow that is sure to respect capacity
 MOST_LOSS = 5e-5  # of the objective
+_ROW_TOLERANCE = 0.01  # hm³, m³/s or MW
 _LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to move, to estimate the loss
 
 
+def is_worth_it(problem: Problem, start: Start) -> bool:
+    """Demand that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
+    task, v = problem.task, problem.variables
+    demand_binds = start.solution.duals[problem.demand_rows[problem.demand_rows != ABSENT]].max(initial=0.0) > 1
+    return v.spill_m3s.size >= SMALLEST_CELLS and not task.settings.hold and not demand_binds
+
+
 def narrowed(problem: Problem, start: Start) -> Bounds:
-    """The start's own bounds if the problem is too small to gain, or if its objective may want spill."""
+    """Only where the LP foretells the NLP's releases well, which it does not with squares or the hedge."""
     task, window, v, x = problem.task, problem.task.window, problem.variables, start.solution.x
-    if v.spill_m3s.size < SMALLEST_CELLS or not problem.forms.keys() <= {"energy", "complement", "profit"}:
+    if problem.spill_risk or not problem.forms.keys() <= {"energy", "profit"}:
         return start.bounds
     fullest_hm3 = np.fmax(window.cascade.column("max_storage_hm3"), task.start_hm3)
     near_m3s = ROOM_SHARE**2 * window.max_turbine_m3s
@@ -47,8 +55,14 @@ def narrowed(problem: Problem, start: Start) -> Bounds:
 
 
 def stands(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -> bool:
-    """Whether the prices on the narrowed bounds say that freeing them would gain next to nothing."""
+    """Whether it meets its rows, and the prices on the narrowed bounds say that freeing them would gain little."""
     program, cut = problem.program, np.flatnonzero(bounds.upper < start.bounds.upper)
+    excess = program.excess(bounds, solution.x)
+    # The other curved rows are capacity, which the simulator holds to anyway, and terms of the objective.
+    matters = ~program.row_is_curved
+    matters[problem.balance_rows] = matters[problem.demand_rows[problem.demand_rows != ABSENT]] = True
+    if excess[matters].max() > _ROW_TOLERANCE:
+        return False
     if not len(cut):
         return True
     tangents, _ = program.substitution([curve.tangent(solution.x) for curve in program.curves])

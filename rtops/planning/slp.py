@@ -10,8 +10,7 @@ import numpy as np
 from rtops.planning.highs import Infeasible
 from rtops.planning.lp import Start
 from rtops.planning.problem import Problem
-from rtops.planning.program import Bounds, OutOfTime, Program, Solution, SolveFailed
-from rtops.system.series import Array
+from rtops.planning.program import OutOfTime, Solution, SolveFailed
 
 FIRST_RADIUS = 0.25  # of useful storage
 TOLERANCE = 2e-7  # on the gain that a step promises, against the system's capacity over the horizon
@@ -49,7 +48,7 @@ def solve_slp(problem: Problem, start: Start) -> Solution:
         price = start.cost - (trial.duals * program.row_is_curved) @ program.matrix
         promised, achieved = price @ (x - trial.x), price @ (x - exact)
         step = trial.x[storage] - x[storage]
-        if abs(promised) < enough and _largest_excess(program, bounds, exact) < _ROW_TOLERANCE:
+        if abs(promised) < enough and program.excess(bounds, exact).max() < _ROW_TOLERANCE:
             return Solution(exact, trial.duals, count)
         if promised > enough and achieved < -promised and radius.max() > 1e-3:
             radius /= 2
@@ -60,8 +59,3 @@ def solve_slp(problem: Problem, start: Start) -> Solution:
             radius *= 0.7
         x, last_step = exact, step
     raise SolveFailed(f"SLP did not settle in {_MOST_STEPS} steps")
-
-
-def _largest_excess(program: Program, bounds: Bounds, x: Array) -> float:
-    activity = program.matrix @ x
-    return float(np.max(np.fmax(bounds.row_lower - activity, activity - bounds.row_upper)))

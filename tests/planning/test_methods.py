@@ -70,7 +70,7 @@ def test_simplex_and_interior_point_agree(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_screening_loses_next_to_nothing(seed, monkeypatch):
+def test_the_shortcuts_for_large_problems_lose_next_to_nothing(seed, monkeypatch):
     whole = plan(random := random_case(seed, months=24, with_limits=False))
     monkeypatch.setattr(screening, "SMALLEST_CELLS", 0)
     assert plan(random).energy_avg_mw == approx(whole.energy_avg_mw, rel=1e-4)
