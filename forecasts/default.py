@@ -11,6 +11,7 @@ from forecasts.mean import monthly_means_m3s
 from forecasts.par import Par
 from forecasts.protocol import Array, Forecast, History
 
+MOST_YEARS = 100  # each is a scenario, so this bounds the time that a cycle takes
 DROUGHT_HALF_LIFE_MONTHS = 24
 DROUGHT_CARRIED = 0.7  # of the running deficit, in logarithms
 
@@ -23,7 +24,7 @@ class Default:
     """
 
     def forecast(self, history: History, months: int) -> Forecast:
-        par = Par(most_order=1)
+        par, history = Par(most_order=1), history.last_years(MOST_YEARS)
         if len(history.natural_m3s) < 12 * FEWEST_YEARS:
             return replace(par.forecast(history, months), hedge=True)
         level = _drought_level(history)

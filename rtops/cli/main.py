@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import inspect
 import json
 import os
@@ -98,6 +100,10 @@ def _options(
 def main() -> None:
     # The matrices are sparse, so BLAS threads only spin, and take the cores that parallel replays need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Starting up is nearly all imports: spare it a scan for plug-ins, and collections that find nothing.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
