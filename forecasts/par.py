@@ -18,10 +18,9 @@ class Par:
 
     most_order: int = 6
     annual: bool = False
-    years: int | None = None
 
     def forecast(self, history: History, months: int) -> Forecast:
-        return forecast_with(self.fit, history.last_years(self.years), months)
+        return forecast_with(self.fit, history, months)
 
     def fit(self, z: Array, calendar: Calendar) -> Model:
         """Least squares for all plants at once, since a replay refits every plant, month and order each month."""

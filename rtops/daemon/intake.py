@@ -73,7 +73,7 @@ def read_arrival(ledger: Ledger, knowledge: Knowledge, path: Path, now: datetime
         months = hydrology.monthly([table], case.cascade)
         return Arrival(name_of(path), _observations(case, months.series), months.notes)
     inflows = case.inflows_m3s
-    known = {inflows.first + int(t) for t in np.flatnonzero(~np.isnan(inflows.values).all(axis=1))}
+    known = set(inflows.known_months())
     found = _observations(case, read_observed(table, case.cascade, known))
     first, last = (Month.parse(pick(observation.month for observation in found)) for pick in (min, max))
     if last < inflows.first - 1:

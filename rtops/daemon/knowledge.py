@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import json
-import tempfile
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.folder import TABLES, load_case
+from rtops.inputs.folder import TABLES, case_from_files, load_case
 from rtops.settings import Settings
 from rtops.store import observations
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import Case
 from rtops.system.months import Month
-from rtops.system.series import Series
+from rtops.system.series import Series, all_updated
 
 
 class Knowledge:
@@ -60,9 +58,10 @@ class Knowledge:
     def case(self, ledger: Ledger, month: Month) -> Case:
         """With the plants and limits that are in force in this month."""
         start, deck = self.start(ledger), observations.deck_in_force(ledger, month)
-        key = (self.folder_case(), start, deck)
+        own = self.folder_case()
+        key = (own, start, deck)
         if self._merged is None or self._merged[0] != key:
-            case = self.folder_case().before(start)
+            case = own.before(start)
             self._merged = key, 0, case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
         _, seen, case = self._merged
         if (latest := observations.last_receipt(ledger)) > seen:
@@ -73,10 +72,7 @@ class Knowledge:
 
 def _under_deck(case: Case, files: dict[str, str]) -> Case:
     """A deck replaces what came from an earlier deck. The user's own limits and demand stay."""
-    with tempfile.TemporaryDirectory() as folder:
-        for name, text in files.items():
-            Path(folder, name).write_text(text, encoding="utf-8")
-        deck = load_case(folder)
+    deck = case_from_files(files)
     own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
     demand = deck.demand if case.deck_scope and deck.demand else case.demand
     return replace(deck, name=case.name, limits=deck.limits + own_limits, demand=demand)
@@ -88,11 +84,11 @@ def _with_observations(case: Case, received: list[Observation]) -> Case:
     for month, plant, name, value in received:
         if plant in position:
             cells[name][Month.parse(month), position[plant]] = value
-    series = {INFLOW: case.inflows_m3s, **case.records}
+    newer = {}
     for name, values in cells.items():
         first, last = min(values)[0], max(values)[0]
-        newer = Series(first, np.full((last - first + 1, len(position)), np.nan))
+        newer[name] = Series(first, np.full((last - first + 1, len(position)), np.nan))
         for (when, i), value in values.items():
-            newer.values[when - first, i] = value
-        series[name] = series[name].updated(newer) if name in series else newer
+            newer[name].values[when - first, i] = value
+    series = all_updated({INFLOW: case.inflows_m3s, **case.records}, newer)
     return replace(case, inflows_m3s=series.pop(INFLOW), records=series)

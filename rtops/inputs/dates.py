@@ -24,6 +24,10 @@ _TIME = re.compile(r"[T\s,]+\d{1,2}:\d\d.*$")
 _SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 
 
+def ends_month(day: date) -> bool:
+    return day.day == Month.holding(day).days
+
+
 def calendar_month(cell: str) -> int | None:
     """1 to 12 for a month with no year, such as 3, mar or Março."""
     if re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", cell):
@@ -92,7 +96,7 @@ class DateReader:
         if len(triples) == 1:  # alone, 05/01/2025 may well be a Brazilian fifth of January
             on_first, on_one_day = [order for order in on_first if order == "dmy"], []
         orders = on_first or on_one_day or list(readings) or ["dmy"]
-        is_month_edge = all(day.day == 1 or (day + timedelta(1)).day == 1 for day in readings.get(orders[0], ()))
+        is_month_edge = all(day.day == 1 or ends_month(day) for day in readings.get(orders[0], ()))
         may_be_year_first = len(triples) < 28 and all(
             len(p[2]) == 2 and "01" <= p[2] <= "31" and len(p[0]) == 2 for p in triples
         )

@@ -58,12 +58,14 @@ def decode(data: bytes, file: object) -> str:
     head = data[:200]
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    not_text = InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", _WINDOWS_BYTES)
     except UnicodeDecodeError:
-        text = "\x00 "
-    if "\x00" in (text := text.replace("\ufeff", "").rstrip("\x1a\x00")):
-        raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
+        raise not_text from None
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise not_text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -17,7 +18,7 @@ from rtops.inputs.plants import plants_text, read_plants
 from rtops.inputs.table import Table, read_table
 from rtops.system.case import DEMAND_NAMES, RECORD_NAMES, Case
 from rtops.system.months import Month
-from rtops.system.series import Series
+from rtops.system.series import Series, stacked
 
 T = TypeVar("T")
 TABLES = ("inflows", "records", "demand", "limits")
@@ -77,15 +78,23 @@ def case_files(case: Case) -> dict[str, str]:
     ids = case.cascade.ids
     files = {"inflows.csv": flows_text(ids, case.inflows_m3s)}
     if names := [name for name in RECORD_NAMES if name in case.records]:
-        first, values = _stacked([case.records[name] for name in names])
+        first, values = stacked([case.records[name] for name in names], axis=-1)
         rows = [[first + t, ids[i], *values[t, i]] for t, i in np.argwhere(~np.isnan(values).all(axis=2)).tolist()]
         files["records.csv"] = csv_text(["month", "plant", *names], rows)
     if names := [name for name in DEMAND_NAMES if name in case.demand]:
-        first, values = _stacked([case.demand[name] for name in names])
+        first, values = stacked([case.demand[name] for name in names], axis=-1)
         files["demand.csv"] = csv_text(["month", *names], [[first + t, *row] for t, row in enumerate(values)])
     if case.limits:
         files["limits.csv"] = limits_text(case.limits)
     return files | {"plants.toml": plants_text(case)}
+
+
+def case_from_files(files: dict[str, str]) -> Case:
+    """The inverse of `case_files`, with every check that a folder gets."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        return load_case(folder)
 
 
 def flows_text(plant_ids: tuple[str, ...], flows: Series) -> str:
@@ -125,8 +134,3 @@ def update_case(before: Case | None, case: Case, folder: Path) -> None:
 
 def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.name.lower() in [stem + ending for ending in endings])
-
-
-def _stacked(columns: list[Series]) -> tuple[Month, np.ndarray]:
-    first, last = min(s.first for s in columns), max(s.last for s in columns)
-    return first, np.stack([series.window(first, last - first + 1) for series in columns], axis=-1)

@@ -16,6 +16,7 @@ from rtops.inputs.monthly import FUTURE_YEARS, read_flows
 from rtops.inputs.table import read_table
 from rtops.system.case import Case
 from rtops.system.plants import Cascade
+from rtops.system.series import stacked
 
 
 def forecaster_named(name: str, case: Case) -> Forecaster:
@@ -47,8 +48,7 @@ def _from_file(path: Path, cascade: Cascade) -> Given:
     issues = []
     for index, scenarios in groups.items():
         found = [read_flows(flows_only.rows(rows), cascade, years_ahead=FUTURE_YEARS) for rows in scenarios.values()]
-        first, last = min(series.first for series in found), max(series.last for series in found)
-        flows = np.array([series.window(first, last - first + 1) for series in found])
+        first, flows = stacked(found, axis=0)
         central = np.array(list(scenarios)) == ""  # rows with no scenario are the flows to plan on
         planned = flows[central][0] if central.any() else flows.mean(axis=0)
         issues.append(Issue(index, first.index, np.concatenate([planned[None], flows[~central]])))

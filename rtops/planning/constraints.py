@@ -33,8 +33,7 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
         builder.add(rows[:, cascade.downstream[feeds]], release[:, feeds], -to_hm3)
 
     # Losses may find no water to take. The slack never exceeds the loss, so it cannot be a source.
-    fullest = np.fmax(cascade.column("max_storage_hm3"), task.start_hm3)
-    most_evaporation_m3s = np.fmax(evaporation(task.lowest_hm3), evaporation(fullest)) / to_hm3
+    most_evaporation_m3s = np.fmax(evaporation(task.lowest_hm3), evaporation(task.fullest_hm3)) / to_hm3
     loss_m3s = most_evaporation_m3s - task.local_m3s + np.fmin(window.withdrawal_m3s, 0.0)
     missing = _flow_slack(v, "missing_water", loss_m3s > 0, loss_m3s)
     forgone = _flow_slack(v, "withdrawal", window.withdrawal_m3s > 0, window.withdrawal_m3s)
@@ -57,11 +56,10 @@ def demand(v: Variables) -> Index:
 def capacity(v: Variables) -> Index:
     """Equation 9, for the plants and months in which the turbines could exceed it."""
     window = v.task.window
-    fullest = np.fmax(window.cascade.column("max_storage_hm3"), v.task.start_hm3)
     most_mw = np.max(
         [
             window.physics.generation_mw(storage_hm3, share * window.max_turbine_m3s, 0.0)
-            for storage_hm3 in (v.task.lowest_hm3, v.typical_storage_hm3, fullest)
+            for storage_hm3 in (v.task.lowest_hm3, v.typical_storage_hm3, v.task.fullest_hm3)
             for share in (0.5, 0.75, 1.0)
         ],
         axis=0,
@@ -112,8 +110,8 @@ def flow_limits(v: Variables) -> None:
 def _turbines_carry_minimum(v: Variables) -> Mask:
     """Where no optimum spills to meet the minimum outflow. There it is a bound on R, which costs the NLP no row."""
     task, window = v.task, v.task.window
-    fullest = np.fmax(window.cascade.column("max_storage_hm3"), task.start_hm3)
-    most_mw = window.physics.productivity_mw_per_m3s(fullest, np.zeros(window.shape), 0.0) * window.min_outflow_m3s
+    best_mw_per_m3s = window.physics.productivity_mw_per_m3s(task.fullest_hm3, np.zeros(window.shape), 0.0)
+    most_mw = best_mw_per_m3s * window.min_outflow_m3s
     has_head = window.physics.head_m(task.lowest_hm3, window.max_turbine_m3s, NO_LIMIT_M3S) > 0
     # Less power is wanted only at a negative price, or beyond total demand.
     unwanted = (task.demand["price"] < 0) | (task.demand["total_demand_mw"] < most_mw.sum(axis=1))

@@ -50,7 +50,7 @@ def margins_of(problem: Problem, operation: Operation) -> list[Margin]:
         Margin("missing_water", "m3/s", forgone_m3s - operation.missing_m3s),
         Margin("withdrawal", "m3/s", -forgone_m3s),
         Margin("flood_control", "hm3", window.flood_control_hm3 - end_hm3),
-        Margin("min_storage", "hm3", end_hm3 - np.fmax(window.min_storage_hm3, cascade.column("min_storage_hm3"))),
+        Margin("min_storage", "hm3", end_hm3 - window.floor_hm3),
         Margin("drawdown", "hm3", window.max_drawdown_hm3 - operation.storage_start_hm3 + end_hm3),
         Margin("min_outflow", "m3/s", outflow_m3s - window.min_outflow_m3s),
         Margin("max_outflow", "m3/s", window.max_outflow_m3s - outflow_m3s),

@@ -63,9 +63,10 @@ def solve_nlp(problem: Problem, start: Start) -> Solution:
         solution = _solve(problem, start, bounds, BRIEF if is_large else BOLD, deadline)
         if not is_large or screening.stands(problem, start, bounds, solution):
             return solution
-    except SolveFailed as failure:
-        if isinstance(failure, OutOfTime):
-            raise
+    except OutOfTime:
+        raise
+    except SolveFailed:
+        pass
     return _solve(problem, start, start.bounds, CAREFUL, deadline)
 
 

@@ -84,7 +84,7 @@ def storage_target(task: Task) -> Form:
     """f2, equation 2a. A case with no targets aims at the highest storage allowed."""
     cascade, target_hm3 = task.window.cascade, task.window.target_storage_hm3
     if np.isnan(target_hm3).all():
-        target_hm3 = _fullest_hm3(task)
+        target_hm3 = task.window.ceiling_hm3
     constant = np.where(cascade.has_reservoir, -target_hm3, np.nan)
     full_scale = float(np.linalg.norm(cascade.useful_storage_hm3)) or 1.0
     return Form("hm3", {"storage_end_hm3": 1.0}, constant, full_scale, energy_worth=0.0, squared=True)
@@ -95,7 +95,7 @@ def system_storage_target(task: Task) -> Form:
     window, target_hm3 = task.window, task.window.system_target_storage_hm3
     if np.isnan(target_hm3).all():
         own_hm3 = window.target_storage_hm3
-        target_hm3 = np.where(np.isnan(own_hm3), _fullest_hm3(task), own_hm3).sum(axis=1)
+        target_hm3 = np.where(np.isnan(own_hm3), task.window.ceiling_hm3, own_hm3).sum(axis=1)
     full_scale = float(window.cascade.useful_storage_hm3.sum()) or 1.0
     return Form("hm3", {"storage_end_hm3": 1.0}, -target_hm3[:, None], full_scale, energy_worth=0.0, squared=True)
 
@@ -140,10 +140,6 @@ OBJECTIVES: dict[ObjectiveName, Callable[[Task], Form]] = {
 
 def _zero(task: Task) -> Array:
     return np.zeros_like(task.month_weight)
-
-
-def _fullest_hm3(task: Task) -> Array:
-    return np.fmin(task.window.flood_control_hm3, task.window.cascade.column("max_storage_hm3"))
 
 
 def _given(task: Task, column: str, objective: str) -> Array:

@@ -167,8 +167,8 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
             "evaporation_m3s": operation.evaporation_m3s,
             "withdrawal_m3s": window.withdrawal_m3s,
             "missing_m3s": operation.missing_m3s,
-            "min_storage_hm3": np.fmax(window.min_storage_hm3, cascade.column("min_storage_hm3")),
-            "max_storage_hm3": np.fmin(window.flood_control_hm3, cascade.column("max_storage_hm3")),
+            "min_storage_hm3": window.floor_hm3,
+            "max_storage_hm3": window.ceiling_hm3,
         },
         system={
             "generation_mw": operation.generation_mw.sum(axis=1),

@@ -46,8 +46,8 @@ def _options(task: Task, planned: Operation, t: int, start_hm3: Array, natural_m
     """Ending storage by move, scenario and plant, and the system's generation by move and scenario."""
     window, cascade, to_hm3 = task.window, task.window.cascade, task.window.hm3_per_m3s[t, 0]
     plan_hm3 = planned.storage_end_hm3[t]
-    floor = np.fmin(np.fmax(window.min_storage_hm3[t], cascade.column("min_storage_hm3")), plan_hm3)
-    ceiling = np.fmax(np.fmin(window.flood_control_hm3[t], cascade.column("max_storage_hm3")), plan_hm3)
+    floor = np.fmin(window.floor_hm3[t], plan_hm3)
+    ceiling = np.fmax(window.ceiling_hm3[t], plan_hm3)
     aim_hm3 = plan_hm3 + _MOVES[:, None] * np.where(_MOVES[:, None] > 0, ceiling - plan_hm3, plan_hm3 - floor)
     loss_m3s = window.withdrawal_m3s[t] + planned.evaporation_m3s[t] - planned.missing_m3s[t]
     water = start_hm3 + (cascade.local_inflow_m3s(natural_m3s) - loss_m3s) * to_hm3

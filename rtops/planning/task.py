@@ -67,3 +67,8 @@ class Task:
     def lowest_hm3(self) -> Array:
         """The hard floor: minimum storage, or the starting storage where that is lower."""
         return np.fmin(self.window.cascade.column("min_storage_hm3"), self.start_hm3)
+
+    @cached_property
+    def fullest_hm3(self) -> Array:
+        """Maximum storage, or the starting storage where that is higher."""
+        return np.fmax(self.window.cascade.column("max_storage_hm3"), self.start_hm3)

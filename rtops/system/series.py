@@ -38,6 +38,10 @@ class Series:
     def at(self, month: Month) -> Array:
         return np.asarray(self.window(month, 1)[0])
 
+    def known_months(self) -> list[Month]:
+        """The months with a value for any plant."""
+        return [self.first + int(t) for t in np.flatnonzero(~np.isnan(self.values).all(axis=1))]
+
     def before(self, month: Month) -> Series:
         return Series(self.first, self.values[: max(month - self.first, 0)])
 
@@ -52,3 +56,14 @@ class Series:
         count = max(self.last, newer.last) - first + 1
         new = newer.window(first, count)
         return Series(first, np.where(np.isnan(new), self.window(first, count), new))
+
+
+def all_updated(older: dict[str, Series], newer: dict[str, Series]) -> dict[str, Series]:
+    """Series by name, each updated by its namesake."""
+    return older | {name: older[name].updated(series) if name in older else series for name, series in newer.items()}
+
+
+def stacked(many: list[Series], axis: int) -> tuple[Month, Array]:
+    """The first month of any, and all of them over the same months along a new axis."""
+    first, last = min(series.first for series in many), max(series.last for series in many)
+    return first, np.stack([series.window(first, last - first + 1) for series in many], axis=axis)

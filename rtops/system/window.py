@@ -45,6 +45,16 @@ class Window:
         """λ of equation 10, as a column."""
         return self.hours[:, None] * HM3_PER_M3S_HOUR
 
+    @cached_property
+    def floor_hm3(self) -> Array:
+        """The least storage allowed, by the plant's own bound and by limits.csv."""
+        return np.fmax(self.min_storage_hm3, self.cascade.column("min_storage_hm3"))
+
+    @cached_property
+    def ceiling_hm3(self) -> Array:
+        """The most, by the plant's own bound and by flood control."""
+        return np.fmin(self.flood_control_hm3, self.cascade.column("max_storage_hm3"))
+
     def average(self, monthly: Array) -> float:
         return float(np.average(monthly, weights=self.hours))
 

@@ -85,12 +85,12 @@ class Deck:
     def path_of(self, name: str) -> str:
         return f"{self.name}/{self._file_name(name)}"
 
-    def lines(self, name: str, skip: int = 0) -> list[Line]:
+    def lines(self, name: str) -> list[Line]:
         data = self.read(name).removeprefix(codecs.BOM_UTF8)
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             data = decode(data, self.path_of(name)).encode("latin-1", errors="replace")
         rows, file = data.rstrip(b"\x1a").splitlines(), self.path_of(name)
-        return [Line(file, row, raw.decode("latin-1")) for row, raw in enumerate(rows, 1) if row > skip]
+        return [Line(file, row, raw.decode("latin-1")) for row, raw in enumerate(rows, 1)]
 
     def records(self, name: str, skip: int) -> list[Line]:
         """The lines under the heading, without blanks and comments."""

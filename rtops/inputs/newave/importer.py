@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtops.errors import Fault, InputError
-from rtops.inputs.folder import load_case, write_case
+from rtops.inputs.folder import case_files, case_from_files
 from rtops.inputs.names import PlantFinder, folded
 from rtops.inputs.newave import changes, limits, rivers
 from rtops.inputs.newave.deck import Deck, open_deck
@@ -35,7 +34,6 @@ _ALWAYS_SIMPLIFIED = (
 @dataclass(frozen=True)
 class Imported:
     case: Case
-    title: str
     notes: tuple[str, ...]
 
 
@@ -87,7 +85,7 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
     if basin is not None:
         case = case.basin(cascade.ids[PlantFinder(cascade).position(basin)])
         deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no demand.")
-    return Imported(case, study.title, (*deck.notes, *_ALWAYS_SIMPLIFIED))
+    return Imported(case, (*deck.notes, *_ALWAYS_SIMPLIFIED))
 
 
 def _impossible_minimums(case: Case, study: Study) -> list[str]:
@@ -161,10 +159,8 @@ def _plant(
 
 def _check(case: Case, deck: Deck) -> None:
     """Hold the deck to all that a case folder is held to, before anything is written or stored."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_case(case, Path(folder))
-        try:
-            load_case(folder)
-        except InputError as error:
-            hint = "check this plant in hidr.dat, confhd.dat and modif.dat"
-            raise InputError(Fault(fault.cause, deck.name, hint=hint) for fault in error.faults) from None
+    try:
+        case_from_files(case_files(case))
+    except InputError as error:
+        hint = "check this plant in hidr.dat, confhd.dat and modif.dat"
+        raise InputError(Fault(fault.cause, deck.name, hint=hint) for fault in error.faults) from None

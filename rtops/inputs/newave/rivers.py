@@ -5,6 +5,7 @@ from __future__ import annotations
 from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck
 from rtops.inputs.newave.register import Entry
+from rtops.system.energy import TYPICAL_FILL_PCT
 
 # Gauges whose flows already contain an operating rule: pumping, a tunnel or a bypass.
 ARTIFICIAL_GAUGES = frozenset(
@@ -72,7 +73,7 @@ def _count_lakes_once(deck: Deck, real: dict[int, Entry]) -> None:
     for code, owner in _SHARED_LAKES.items():
         if code in real and owner in real and abs(real[code].max_hm3 - real[owner].max_hm3) < 1:
             entry = real[code]
-            entry.forebay_m, entry.evaporation_mm = [entry.level_m(0.65)], [0.0] * 12
+            entry.forebay_m, entry.evaporation_mm = [entry.level_m(TYPICAL_FILL_PCT / 100)], [0.0] * 12
             entry.min_hm3 = entry.max_hm3 = 0.0
             deck.note(
                 f"{entry} repeats the lake of {real[owner]}, so it keeps its level but no storage or evaporation."

@@ -13,7 +13,6 @@ import requests
 from rtops.errors import StoreError
 from rtops.inputs.files import MAX_FILE_BYTES, write_whole
 
-FIRST_YEAR = 2000
 _FOLDER, _NAME = "dados_hidrologicos_di", "DADOS_HIDROLOGICOS_RES_{}.csv"
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _TIME_OUTS_PER_FILE = 20  # bounds a download that trickles

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from rtops.errors import InputError
-from rtops.inputs.dates import DateReader
+from rtops.inputs.dates import DateReader, ends_month
 from rtops.inputs.monthly import INFLOW, MAX_FLOW_M3S
 from rtops.inputs.table import Table
 from rtops.system.months import Month
@@ -102,8 +102,8 @@ def _days(
     numbers = table.numbers([_NATURAL, _ARTIFICIAL, _PERCENT, _LEVEL, *_MEANS.values()])
     table.check()
     inflow = np.where(cascade.column("artificial_inflow")[plants], numbers[_ARTIFICIAL], numbers[_NATURAL])
-    ends_month = np.array([(day + timedelta(1)).day == 1 for day in days])
-    percent = np.where(cascade.has_reservoir[plants] & ends_month, numbers[_PERCENT], np.nan)
+    is_last = np.array([ends_month(day) for day in days])
+    percent = np.where(cascade.has_reservoir[plants] & is_last, numbers[_PERCENT], np.nan)
     values = np.column_stack([inflow, *(numbers[column] for column in _MEANS.values()), percent])
     wrong = (values < [0, 0, 0, _POSSIBLE_PCT[0]]) | (values > [*[MAX_FLOW_M3S] * 3, _POSSIBLE_PCT[1]])
     for row, k in np.argwhere(wrong).tolist():

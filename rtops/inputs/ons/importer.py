@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.dates import DateReader
+from rtops.inputs.dates import DateReader, ends_month
 from rtops.inputs.folder import read_case, update_case
 from rtops.inputs.monthly import INFLOW, RECORD_COLUMNS, read_long
 from rtops.inputs.names import PlantFinder
@@ -21,7 +21,7 @@ from rtops.inputs.table import Table, read_table
 from rtops.system.case import Case
 from rtops.system.limits import Limit
 from rtops.system.months import Month
-from rtops.system.series import Series
+from rtops.system.series import Series, all_updated
 
 _FLOOD, _LOAD = "val_volumeespera", "val_cargaenergiamwmed"
 
@@ -75,7 +75,7 @@ def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
     breaks = np.flatnonzero(~whole)
     low, high = max(breaks[breaks < anchor], default=-1) + 1, min(breaks[breaks > anchor], default=len(merged.values))
     kept = Series(merged.first + int(low), merged.values[low:high])
-    given = [newer.first + int(t) for t in np.flatnonzero(~np.isnan(newer.values).all(axis=1))]
+    given = newer.known_months()
     taken = [month for month in given if kept.first <= month <= kept.last]
     notes.append(f"Inflows taken for {len(taken)} month(s); the case now has {kept.first} to {kept.last}.")
     if left := [month for month in given if month not in taken]:
@@ -87,10 +87,7 @@ def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
 
 
 def _with_records(case: Case, newer: dict[str, Series]) -> Case:
-    merged = {
-        name: case.records[name].updated(series) if name in case.records else series for name, series in newer.items()
-    }
-    return replace(case, records=case.records | merged)
+    return replace(case, records=all_updated(case.records, newer))
 
 
 def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
@@ -100,9 +97,7 @@ def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
         kept = [row for row in case.limits if (row.name, row.plant, row.first, row.last) not in replaced]
         return replace(case, limits=(*kept, *rows))
     if _LOAD in table.columns:
-        load = _load_mw(table, notes)
-        total = case.demand["total_demand_mw"].updated(load) if "total_demand_mw" in case.demand else load
-        return replace(case, demand=case.demand | {"total_demand_mw": total})
+        return replace(case, demand=all_updated(case.demand, {"total_demand_mw": _load_mw(table, notes)}))
     if {"month", "plant"} <= table.columns.keys():
         finder = PlantFinder(case.cascade)
         ours = table.rows([k for k, cell in enumerate(table.text("plant")) if finder.knows(cell)])
@@ -119,7 +114,7 @@ def _flood_control(case: Case, table: Table, notes: list[str]) -> list[Limit]:
     table.check()
     rows = []
     for i, day, value in zip(plants, days, percent, strict=True):
-        if (day + timedelta(1)).day == 1 and case.cascade.has_reservoir[i] and not np.isnan(value):
+        if ends_month(day) and case.cascade.has_reservoir[i] and not np.isnan(value):
             if 0 <= value <= 100.001:
                 month = Month.holding(day)
                 rows.append(
@@ -146,7 +141,7 @@ def _load_mw(table: Table, notes: list[str]) -> Series:
         if day and value > 0:
             by_month[Month.holding(day)][subsystem][day] = value
     subsystems = sorted(set(table.text("id_subsistema")))
-    in_mid_month = any(day and day.day != 1 and (day + timedelta(1)).day != 1 for day in days)
+    in_mid_month = any(day and day.day != 1 and not ends_month(day) for day in days)
     is_daily = in_mid_month or any(len(days) > 1 for month in by_month.values() for days in month.values())
     totals = {
         month: round(sum(sum(days.values()) / len(days) for days in parts.values()), 1)
