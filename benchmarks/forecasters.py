@@ -9,7 +9,7 @@ from pathlib import Path
 from common import BRAZIL, RTOPS, SHARED, measured, row
 
 import rtops
-from rtops.inputs.folder import write_case
+from rtops.inputs.case.folder import write_case
 
 OTHER_RIVERS = {"Paranaíba": "sao-simao", "Iguaçu": "salto-caxias", "São Francisco": "xingo", "Tietê": "tres-irmaos"}
 

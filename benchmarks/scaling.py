@@ -12,7 +12,7 @@ import numpy as np
 from common import BRAZIL, RTOPS, SHARED, measured, row
 
 import rtops
-from rtops.inputs.folder import write_case
+from rtops.inputs.case.folder import write_case
 from rtops.system.plants import Cascade
 from rtops.system.series import Series
 

@@ -17,8 +17,8 @@ from statistics import median
 from common import row
 
 import rtops
-from rtops.daemon.duties import Duties
-from rtops.inputs.folder import flows_text
+from rtops.daemon.monthly_cycle import MonthlyCycle
+from rtops.inputs.case.folder import flows_text
 from rtops.settings import Schedule, Settings
 from rtops.system.series import Series
 
@@ -35,15 +35,15 @@ def main() -> None:
         settings = Settings.model_construct(
             ledger=folder / "db", inbox=folder / "in", reproducers=folder, schedule=schedule
         )
-        duties, seconds, peaks_mb = Duties(settings, lambda: now), [], []
-        duties.plan()
+        cycle, seconds, peaks_mb = MonthlyCycle(settings, lambda: now), [], []
+        cycle.plan()
         row("Cycles", "Median ms", "Peak MB", "Ledger MB")
         for k, month in enumerate(months):
             (settings.inbox / f"{month}.csv").write_text(
                 flows_text(case.cascade.ids, Series(month, flows[[k % len(flows)]]))
             )
             now, began = (month + 1).begins + timedelta(days=1), time.perf_counter()
-            if duties.plan() != 1 or duties.deliver():
+            if cycle.plan() != 1 or cycle.deliver():
                 sys.exit(f"the cycle after {month} failed")
             seconds.append(time.perf_counter() - began)
             if (k + 1) % BLOCK == 0:

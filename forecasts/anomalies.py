@@ -53,8 +53,8 @@ def forecast_with(fit: Fit, history: History, months: int) -> Forecast:
     paths = np.clip(_paths(fit(z, calendar), z, calendar, ahead), z.min(0) - _BEYOND_RECORD, z.max(0) + _BEYOND_RECORD)
     scenarios = coherent(np.exp(centre[ahead] + spread[ahead] * paths) - offset, history)
     steady = [plant for plant, varies in zip(history.plant_ids, np.ravel(z.any(axis=0)), strict=True) if not varies]
-    notes = (f"Every year is the same at {', '.join(steady[:8])}, so the forecast there is the mean.",) * bool(steady)
-    return Forecast(scenarios.mean(axis=0), scenarios, notes)
+    note = f"Every year is the same at {', '.join(steady[:8])}, so the forecast there is the mean."
+    return Forecast(scenarios.mean(axis=0), scenarios, (note,) if steady else ())
 
 
 def coherent(flows_m3s: Array, history: History) -> Array:

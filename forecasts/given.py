@@ -11,7 +11,7 @@ from forecasts.protocol import Array, Forecast, ForecastError, History
 
 
 @dataclass(frozen=True, eq=False)
-class Issue:
+class IssuedForecast:
     """The flows to plan on, then any scenarios, each by month from `first_index` and by plant, with NaN for gaps."""
 
     issued_index: int
@@ -23,7 +23,7 @@ class Issue:
 class Given:
     """The latest issue that was known at the time. What it lacks takes the long-term mean."""
 
-    issues: tuple[Issue, ...]
+    issues: tuple[IssuedForecast, ...]
     hedge: bool = False
 
     def forecast(self, history: History, months: int) -> Forecast:
@@ -37,9 +37,8 @@ class Given:
             raise ForecastError("the file covers none of the months to plan")
         flows = np.full((len(issue.natural_m3s), months, len(history.plant_ids)), np.nan)
         flows[:, given] = issue.natural_m3s[:, rows[given]]
+        notes: tuple[str, ...] = ()
         if lacking := int(np.isnan(flows).any(axis=(0, 2)).sum()):
             flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
-        notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",) * bool(
-            lacking
-        )
+            notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",)
         return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, notes, self.hedge)

@@ -39,7 +39,9 @@ class Mean:
         if not known:
             raise ForecastError("there are no inflows before the first month to forecast from")
         means = monthly_means_m3s(history.natural_m3s, history.first_index)
-        notes = [f"The history has {known} month(s), so the other calendar months take their mean."] * (known < 12)
+        notes = []
+        if known < 12:
+            notes.append(f"The history has {known} month(s), so the other calendar months take their mean.")
         if self.years and 12 <= known < 12 * self.years:
             notes.append(f"The history is shorter than {self.years} years, so the mean is of all of it.")
         scenarios = past_sequences(history.natural_m3s, months) if known >= 12 * FEWEST_SCENARIOS else None

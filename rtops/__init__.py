@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rtops.errors import InputError, RtopsError, SolverError, StoreError
@@ -29,8 +30,6 @@ def __getattr__(name: str) -> Any:
     """The solvers load on first use, so that `rtops --help` and `rtops status` do not wait for them."""
     if name not in __all__:
         raise AttributeError(f"module 'rtops' has no attribute '{name}'")
-    from importlib import import_module
-
     return getattr(import_module("rtops.api"), name)
 
 

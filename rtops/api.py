@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from rtops.backtest import comparison
 from rtops.backtest.comparison import Backtest
 from rtops.backtest.replay import Replay
-from rtops.inputs.folder import load_case
-from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.case.folder import load_case
+from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
-from rtops.planning.state import starting_state
 from rtops.planning.tradeoff import trace
 from rtops.settings import EXAMPLE_CASE
 from rtops.system.case import Case
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 __all__ = ["Backtest", "Case", "Plan", "example_case", "load_case", "plan", "run_backtest", "tradeoff"]
 
@@ -31,21 +29,15 @@ def example_case() -> Case:
 
 def plan(case: Case, start: str | None = None, **settings: Any) -> Plan:
     """One plan from `start` (YYYY-MM), which defaults to the case's own or the month after its last inflow."""
-    chosen = PlanSettings().changed(**settings)
-    return plan_month(
-        case, starting_state(case, case.first_month(start)), chosen, forecaster_named(chosen.forecast, case)
-    )
+    return plan_month(request_for(case, start, PlanSettings().changed(**settings)))
 
 
 def tradeoff(
     case: Case, first: str, second: str, start: str | None = None, *, points: int = 9, **settings: Any
 ) -> pd.DataFrame:
     """The best of the objective `first` as `second` is held at each of `points` levels."""
-    import pandas as pd
-
-    chosen = PlanSettings().changed(**settings)
-    state, forecaster = starting_state(case, case.first_month(start)), forecaster_named(chosen.forecast, case)
-    return pd.DataFrame(trace(case, state, chosen, forecaster, first, second, points)["points"])
+    request = request_for(case, start, PlanSettings().changed(**settings))
+    return pd.DataFrame(trace(request, first, second, points)["points"])
 
 
 def run_backtest(

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import rtops
-from rtops.inputs.files import write_whole
-from rtops.inputs.folder import case_files
+from rtops.inputs.case.folder import case_files
+from rtops.inputs.tables.files import write_whole
 from rtops.settings import EXAMPLE_CASE
 from rtops.system.months import Month
 from rtops.system.plants import Cascade

@@ -13,8 +13,8 @@ from typer.main import get_command
 
 import rtops
 from rtops.cli.main import application
-from rtops.inputs.limits import read_limits
-from rtops.inputs.table import parse_table
+from rtops.inputs.case.limits import read_limits
+from rtops.inputs.tables.table import parse_table
 from rtops.planning.settings import DEFAULT_PRIORITY
 from rtops.system.limits import LIMIT_NAMES
 from tests.support import needs

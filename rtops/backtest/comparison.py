@@ -5,21 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rtops.backtest import scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
-from rtops.backtest.summary import all_runs
 from rtops.errors import InputError
 from rtops.planning.plan import as_json
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.simulation import Operation
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RECORDED = "recorded"
 
@@ -31,20 +28,16 @@ class Backtest:
 
     def score_table(self) -> pd.DataFrame:
         """One row for the record, if there is one, and one for each forecaster."""
-        import pandas as pd
-
         rows = all_runs(self.to_dict())
         plain = {name: {k: v for k, v in row.items() if not isinstance(v, dict | list)} for name, row in rows.items()}
         return pd.DataFrame.from_dict(plain, orient="index").rename_axis("run")
 
     def monthly_table(self) -> pd.DataFrame:
         """One row for each run, month and plant."""
-        import pandas as pd
-
         return pd.DataFrame(self.monthly_records()).set_index(["run", "month", "plant"])
 
     def monthly_records(self) -> list[dict[str, Any]]:
-        window, keys = self._footing.window, ("storage_end_hm3", "turbined_m3s", "spill_m3s", "generation_mw")
+        window, keys = self._basis.window, ("storage_end_hm3", "turbined_m3s", "spill_m3s", "generation_mw")
         return [
             {"run": name, "month": str(month), "plant": plant}
             | {key: round(float(getattr(operation, key)[t, i]), 6) for key in keys}
@@ -55,12 +48,12 @@ class Backtest:
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        case, footing, recorded = self.replay.case, self._footing, self._operations.get(RECORDED)
+        case, basis, recorded = self.replay.case, self._basis, self._operations.get(RECORDED)
         reference_hm3 = (
             recorded.storage_end_hm3[-1] if recorded else next(iter(self.runs.values())).operation.storage_start_hm3[0]
         )
         found = {
-            name: scores.figures(footing, each, reference_hm3) | self._series(each)
+            name: scores.figures(basis, each, reference_hm3) | self._series(each)
             for name, each in self._operations.items()
         }
         energy_mw = {name: row["energy_avg_mw"] for name, row in found.items()}
@@ -74,35 +67,35 @@ class Backtest:
                 else None,
                 "fallbacks": run.fallbacks,
                 "median_solve_seconds": float(np.median(run.solve_seconds)),
-                "alerts": scores.alert_record(footing.shortfall_mw(run.operation), run.warned),
+                "alerts": scores.alert_record(basis.shortfall_mw(run.operation), run.warned),
                 "notes": list(run.notes),
             }
         return {
             "case": case.name,
             "synthetic": case.synthetic,
-            "months": [str(month) for month in footing.window.months],
+            "months": [str(month) for month in basis.window.months],
             "plant_names": {plant.id: plant.label for plant in case.cascade.plants},
-            "demand_mw": as_json(footing.demand_mw),
-            RECORDED: recorded and found[RECORDED] | {"metered": metered(case, footing.window, recorded)},
+            "demand_mw": as_json(basis.demand_mw),
+            RECORDED: recorded and found[RECORDED] | {"metered": metered(case, basis.window, recorded)},
             "runs": {name: found[name] for name in self.runs},
             "notes": self._notes(),
             "settings": self.replay.settings.model_dump(mode="json", exclude={"forecast"}),
         }
 
     @cached_property
-    def _footing(self) -> scores.Footing:
-        return scores.Footing.of(self.replay)
+    def _basis(self) -> scores.ScoringBasis:
+        return scores.ScoringBasis.of(self.replay)
 
     @cached_property
     def _operations(self) -> dict[str, Operation]:
-        recorded = recorded_operation(self.replay.case, self._footing.window)
+        recorded = recorded_operation(self.replay.case, self._basis.window)
         return ({RECORDED: recorded} if recorded else {}) | {name: run.operation for name, run in self.runs.items()}
 
     def _series(self, operation: Operation) -> dict[str, Any]:
         cascade = self.replay.case.cascade
         return {
             "generation_mw": as_json(operation.generation_mw.sum(axis=1)),
-            "won_mw_months": as_json(self._footing.won_mw_months(operation)),
+            "won_mw_months": as_json(self._basis.won_mw_months(operation)),
             "storage_end_hm3": {
                 cascade.ids[i]: as_json(operation.storage_end_hm3[:, i]) for i in np.flatnonzero(cascade.has_reservoir)
             },
@@ -111,9 +104,9 @@ class Backtest:
     def _gain(self, operation: Operation, recorded_mw: float | None, energy_mw: float) -> dict[str, Any]:
         if recorded_mw is None:
             return {"gain_pct": None, "gain_interval_pct": None}
-        footing = self._footing
-        monthly = footing.won_mw_months(operation) - footing.won_mw_months(self._operations[RECORDED])
-        interval = scores.gain_interval_pct(monthly, recorded_mw * footing.window.hours.sum() / MEAN_MONTH_HOURS)
+        basis = self._basis
+        monthly = basis.won_mw_months(operation) - basis.won_mw_months(self._operations[RECORDED])
+        interval = scores.gain_interval_pct(monthly, recorded_mw * basis.window.hours.sum() / MEAN_MONTH_HOURS)
         return {"gain_pct": _percent(energy_mw - recorded_mw, recorded_mw), "gain_interval_pct": interval}
 
     def _notes(self) -> list[str]:
@@ -122,7 +115,7 @@ class Backtest:
                 "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record. "
                 "Energy is corrected to the starting storage."
             ]
-        window = self._footing.window
+        window = self._basis.window
         has = {
             "flood control": np.isfinite(window.flood_control_hm3).any(),
             "minimum flows": window.min_outflow_m3s.any(),
@@ -144,6 +137,12 @@ def run_backtest(
         each.check()
     runs = dict(workers.locally(run_replay, replays, worker_count, on_months))
     return Backtest(replay, {name: runs[position] for position, name in enumerate(names)})
+
+
+def all_runs(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The record first, if there is one."""
+    runs: dict[str, dict[str, Any]] = figures["runs"]
+    return ({"recorded": figures["recorded"]} if figures["recorded"] else {}) | runs
 
 
 def _percent(part: float, whole: float | None) -> float | None:

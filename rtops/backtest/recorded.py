@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtops.system.case import Case
+from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array
 from rtops.system.simulation import Operation, operate
 from rtops.system.window import Window
@@ -23,8 +24,10 @@ def recorded_operation(case: Case, window: Window) -> Operation | None:
         return None
     begin_hm3, end_hm3, to_hm3 = storage_hm3[:-1], storage_hm3[1:], window.hm3_per_m3s
     evaporation_m3s = window.physics.evaporation_hm3((begin_hm3 + end_hm3) / 2) / to_hm3
-    held_back_m3s = (end_hm3 - begin_hm3) / to_hm3 + evaporation_m3s + window.withdrawal_m3s
-    outflow_m3s = case.inflows_m3s.window(window.months[0], len(window.months)) - case.cascade.sum_above(held_back_m3s)
+    natural_m3s = case.inflows_m3s.window(window.months[0], len(window.months))
+    gain_m3s = local_gain_m3s(case.cascade, natural_m3s, evaporation_m3s + window.withdrawal_m3s)
+    stored_m3s = (end_hm3 - begin_hm3) / to_hm3
+    _, outflow_m3s = route(case.cascade, gain_m3s, lambda i, arriving_m3s: arriving_m3s - stored_m3s[:, i])
     return operate(window, begin_hm3, end_hm3, np.fmax(outflow_m3s, 0.0), evaporation_m3s, np.fmax(-outflow_m3s, 0.0))
 
 

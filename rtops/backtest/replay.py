@@ -9,7 +9,7 @@ import numpy as np
 
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
-from rtops.planning.cycle import ending_storage_hm3, plan_month
+from rtops.planning.cycle import PlanRequest, horizon_end_for, plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import advance, starting_state
@@ -35,7 +35,7 @@ class Replay:
             cause = f"{self.start} to {last} cannot be replayed: the inflows are of {inflows.first} to {inflows.last}"
             raise InputError(cause, hint="change --start or --months")
         forecaster_named(self.settings.forecast, self.case)
-        ending_storage_hm3(self.case, starting_state(self.case, self.start), self.settings.terminal, last)
+        horizon_end_for(self.case, starting_state(self.case, self.start), self.settings.terminal, last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +53,22 @@ class Run:
 def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> Run:
     case, settings = replay.case, replay.settings
     forecaster, state = forecaster_named(settings.forecast, case), starting_state(case, replay.start)
-    target_hm3 = ending_storage_hm3(case, state, settings.terminal, replay.start + (replay.months - 1))
+    replay_end = horizon_end_for(case, state, settings.terminal, replay.start + (replay.months - 1))
     unrecorded = replace(case, records={})  # what the operator did must not steer the replay
     operations, warned, fallbacks, seconds, notes = [], [], [], [], dict[str, str]()
     for t in range(replay.months):
-        in_reach = target_hm3 is not None and replay.months - t <= settings.months
-        changes = {"months": replay.months - t} if in_reach else {"terminal": "value"}
-        plan = plan_month(
-            unrecorded, state, settings.model_copy(update=changes), forecaster, target_hm3 if in_reach else None
-        )
+        if settings.terminal != "value" and replay.months - t <= settings.months:  # the replay's end is in reach
+            chosen = settings.model_copy(update={"months": replay.months - t})
+            request = PlanRequest(unrecorded, state, chosen, forecaster, replay_end)
+        else:
+            request = PlanRequest.of(unrecorded, state, settings.model_copy(update={"terminal": "value"}), forecaster)
+        plan = plan_month(request)
         state, operation = advance(unrecorded, state, plan.guideline, settings.head_at)
         operations.append(operation)
         ahead = warned_months(plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist())
         warned.append([t + k for k in ahead if t + k < replay.months])
-        fallbacks += [plan] * bool(plan.fallback_reasons)
+        if plan.fallback_reasons:
+            fallbacks.append(plan)
         seconds.append(plan.solve_seconds)
         for note in plan.notes:
             notes["".join(filter(str.isalpha, note))] = note  # one of each, whatever its figures

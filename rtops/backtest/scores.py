@@ -9,11 +9,11 @@ import numpy as np
 
 from forecasts.mean import monthly_means_m3s
 from rtops.backtest.replay import Replay
-from rtops.planning.outlook import demand_ahead
-from rtops.planning.warning import SHORT_SHARE
+from rtops.planning.ahead import demand_ahead
 from rtops.system.energy import stored_energy_mw_months
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array
+from rtops.system.shortfall import shortfall_mw
 from rtops.system.simulation import Operation
 from rtops.system.window import Window, window_of
 
@@ -22,7 +22,7 @@ _RESAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Footing:
+class ScoringBasis:
     """What every run of one replay is measured against."""
 
     window: Window
@@ -30,7 +30,7 @@ class Footing:
     demand_mw: Array
 
     @classmethod
-    def of(cls, replay: Replay) -> Footing:
+    def of(cls, replay: Replay) -> ScoringBasis:
         case, settings = replay.case, replay.settings.model_copy(update={"months": replay.months})
         return cls(
             window_of(case, replay.start, replay.months, settings.head_at),
@@ -49,15 +49,14 @@ class Footing:
         return generated + np.diff(stored, prepend=opening)
 
     def shortfall_mw(self, operation: Operation) -> Array:
-        short_mw = self.demand_mw - operation.generation_mw.sum(axis=1)
-        return np.where(short_mw > SHORT_SHARE * self.demand_mw, short_mw, 0.0)
+        return shortfall_mw(self.demand_mw, operation.generation_mw.sum(axis=1))
 
 
-def figures(footing: Footing, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
+def figures(basis: ScoringBasis, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
     """`energy_avg_mw` counts any difference between the ending storage and `reference_hm3` as stored energy."""
-    window, total_mw, short_mw = footing.window, operation.generation_mw.sum(axis=1), footing.shortfall_mw(operation)
-    raw_mw, ending = window.average(total_mw), float(footing.stored_mw_months(operation.storage_end_hm3)[-1])
-    left = ending - float(footing.stored_mw_months(reference_hm3)[-1])
+    window, total_mw, short_mw = basis.window, operation.generation_mw.sum(axis=1), basis.shortfall_mw(operation)
+    raw_mw, ending = window.average(total_mw), float(basis.stored_mw_months(operation.storage_end_hm3)[-1])
+    left = ending - float(basis.stored_mw_months(reference_hm3)[-1])
     return {
         "energy_avg_mw": raw_mw + left * MEAN_MONTH_HOURS / float(window.hours.sum()),
         "raw_energy_avg_mw": raw_mw,

@@ -10,7 +10,7 @@ from forecasts import ForecastError
 from forecasts.skill import score
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
-from rtops.planning.outlook import history_before
+from rtops.planning.ahead import history_before
 from rtops.system.case import Case
 from rtops.system.months import Month
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from rtops.backtest import scores, workers
 from rtops.backtest.replay import Replay, run_replay
-from rtops.inputs.files import FILE_FORECAST, read_bytes, write_whole
-from rtops.inputs.folder import case_files
+from rtops.inputs.case.folder import case_files
+from rtops.inputs.tables.files import FILE_FORECAST, read_bytes, write_whole
 
 Row = dict[str, Any]
 
@@ -56,7 +56,7 @@ def _row(replay: Replay, on_month: Callable[[], None]) -> Row:
         "forecast": settings.forecast,
         "horizon": settings.months,
     }
-    found = scores.figures(scores.Footing.of(replay), run.operation, run.operation.storage_start_hm3[0])
+    found = scores.figures(scores.ScoringBasis.of(replay), run.operation, run.operation.storage_start_hm3[0])
     return which | found | {"fallbacks": run.fallbacks}
 
 

@@ -54,7 +54,7 @@ def on_dask(
     work: Work[T], replays: Sequence[Replay], address: str, on_months: Callable[[int], None]
 ) -> Iterator[tuple[int, T]]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, as_completed  # noqa: PLC0415 (Dask is optional)
     except ImportError as error:
         raise InputError("--scheduler needs Dask", hint="install it with: pip install 'rtops[dask]'") from error
     try:

@@ -10,9 +10,10 @@ from typer import Option
 
 from rtops.cli import options as o
 from rtops.cli.output import case_label, progress, save, say, say_json, say_table
-from rtops.exports import records_csv
+from rtops.cli.planning_flags import Planning, with_planning_flags
 
 
+@with_planning_flags()
 def backtest(
     case: o.CaseFolder = None,
     start: o.Start = None,
@@ -23,15 +24,8 @@ def backtest(
     deck: Annotated[
         Path | None, Option("--deck", metavar="DECK", help="Take the plants' constants and limits from a NEWAVE deck.")
     ] = None,
-    method: o.Method = None,
-    objective: o.Objectives = None,
-    hold: o.Hold = None,
-    demand_mw: o.DemandMw = None,
-    total_demand_mw: o.TotalDemandMw = None,
-    price: o.Price = None,
-    terminal: o.Terminal = None,
-    max_drawdown: o.Drawdown = None,
-    lp_solver: o.LpSolver = None,
+    *,
+    planning: Planning,
     workers: o.Workers = None,
     csv: o.Csv = None,
     as_json: o.Json = False,
@@ -43,23 +37,10 @@ def backtest(
     """
     from rtops.backtest.comparison import run_backtest
     from rtops.backtest.replay import Replay
-    from rtops.reproducer import with_reproducer
+    from rtops.reports.csv_files import records_csv
+    from rtops.reports.reproducer import with_reproducer
 
-    settings = o.settings_from(
-        config,
-        case,
-        start,
-        months=horizon,
-        method=method,
-        objectives=objective,
-        hold=hold,
-        demand_mw=demand_mw,
-        total_demand_mw=total_demand_mw,
-        price=price,
-        terminal=terminal,
-        max_drawdown_fraction=max_drawdown,
-        lp_solver=lp_solver,
-    )
+    settings = o.settings_from(config, case, start, months=horizon, **planning)
     loaded, names = o.case_of(settings), o.listed(forecast)
     if deck:
         from rtops.inputs.newave.update import with_plants_of
@@ -89,7 +70,7 @@ def backtest(
 
 
 def _say_scores(figures: dict[str, Any]) -> None:
-    from rtops.backtest.summary import notes_of, score_tables
+    from rtops.reports.backtest_tables import notes_of, score_tables
 
     say(
         case_label(figures["case"], figures["synthetic"]),

@@ -12,7 +12,6 @@ from typer import Option
 from rtops.cli import options as o
 from rtops.cli.alerts import say_alerts
 from rtops.cli.output import say, say_json
-from rtops.cli.plan_view import say_guideline
 
 
 def demo(
@@ -24,6 +23,7 @@ def demo(
 
     Example: rtops demo
     """
+    from rtops.cli.plan_view import say_guideline
     from rtops.daemon.demo import demo_daemon
     from rtops.store.ledger import open_ledger
     from rtops.store.plans import find_plan
@@ -31,10 +31,10 @@ def demo(
 
     web = o.settings_from(config).web.model_copy(update={"enabled": serve})
     with tempfile.TemporaryDirectory() as folder, demo_daemon(Path(folder), web) as service:
-        with open_ledger(service.duties.settings.ledger) as ledger:
-            plan, status = find_plan(ledger), status_of(ledger, service.duties.clock())
+        with open_ledger(service.cycle.settings.ledger) as ledger:
+            plan, status = find_plan(ledger), status_of(ledger, service.cycle.clock())
         if as_json:
-            say_json(status | {"plan": plan})
+            say_json(status | {"plan": plan.to_dict()})
         else:
             say("")
             say_guideline(plan)

@@ -30,9 +30,9 @@ def ons(
 
     Example: rtops fetch ons --case paranapanema --since 2010
     """
+    from rtops.errors.validation import checked
     from rtops.inputs.ons.fetch import Source, hydrology_files
     from rtops.settings import Ons
-    from rtops.validation import checked
 
     settings = o.settings_from(config, case)
     folder, source = writable(settings), checked(Ons, dict(settings.ons) | ({"base_url": base_url} if base_url else {}))

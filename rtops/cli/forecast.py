@@ -8,7 +8,6 @@ from typer import Option
 
 from rtops.cli import options as o
 from rtops.cli.output import case_label, save, say, say_json, say_table
-from rtops.exports import records_csv
 
 
 def forecast(
@@ -28,9 +27,10 @@ def forecast(
     Example: rtops forecast --forecast par --months 6 --plant jurumirim
     """
     from rtops.inputs.forecasters import forecaster_named
-    from rtops.inputs.names import PlantFinder
-    from rtops.planning.outlook import forecast_from, history_before
+    from rtops.inputs.tables.names import PlantFinder
+    from rtops.planning.ahead import forecast_from, history_before
     from rtops.planning.plan import forecast_columns
+    from rtops.reports.csv_files import records_csv
 
     settings = o.settings_from(config, case, start, months=months, forecast=forecast)
     loaded, name = o.case_of(settings), settings.planning.forecast

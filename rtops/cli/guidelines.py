@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Option
 
 from rtops.cli import options as o
-from rtops.cli.plan_view import present
 
 
 def guidelines(
@@ -23,6 +22,7 @@ def guidelines(
 
     Example: rtops guidelines --csv guidelines.csv
     """
+    from rtops.cli.plan_view import present
     from rtops.store.ledger import open_ledger
     from rtops.store.plans import find_plan
 

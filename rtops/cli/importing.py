@@ -37,9 +37,9 @@ def newave(
 
     Example: rtops import newave deck.zip paranapanema --basin rosana
     """
-    from rtops.inputs.files import write_whole
-    from rtops.inputs.folder import write_case
+    from rtops.inputs.case.folder import write_case
     from rtops.inputs.newave.importer import import_deck
+    from rtops.inputs.tables.files import write_whole
 
     o.settings_from(config)
     imported = import_deck(deck, basin)

@@ -24,7 +24,7 @@ def ingest(
 
     Example: rtops ingest synthetic-observations.csv
     """
-    from rtops.daemon.intake import take_files
+    from rtops.intake.arrivals import take_files
     from rtops.settings import EXAMPLE_CASE
     from rtops.store import plans
     from rtops.store.ledger import open_ledger

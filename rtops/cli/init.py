@@ -24,8 +24,8 @@ def init(
 
     Example: rtops init plant-room
     """
-    from rtops.inputs.files import write_whole
-    from rtops.inputs.folder import flows_text, load_case, write_case
+    from rtops.inputs.case.folder import flows_text, load_case, write_case
+    from rtops.inputs.tables.files import write_whole
     from rtops.settings import EXAMPLE_CASE, annotated_config
 
     if (target := folder / "config.toml").exists():

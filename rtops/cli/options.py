@@ -28,42 +28,18 @@ Forecast = Annotated[
     ),
 ]
 Forecasts = Annotated[str, Option("--forecast", metavar="A,B", help="Forecasters, with commas between them.")]
-Method = Annotated[str | None, Option("--method", metavar="lp|slp|nlp", help="How to solve.")]
-Objectives = Annotated[
-    list[str] | None,
-    Option(
-        "--objective",
-        metavar="NAME[=WEIGHT]",
-        help="energy, complement, profit, spill, stored-energy, storage-target or system-storage-target. Repeatable.",
-    ),
-]
-Hold = Annotated[
-    list[str] | None, Option("--hold", metavar="NAME=VALUE", help="Keep an objective at least this good. Repeatable.")
-]
-DemandMw = Annotated[float | None, Option("--demand-mw", metavar="X", help="What hydro must supply.")]
-TotalDemandMw = Annotated[
-    float | None, Option("--total-demand-mw", metavar="X", help="The whole load, for complement.")
-]
-Price = Annotated[float | None, Option("--price", metavar="X", help="The price of a MWh, for profit.")]
-Terminal = Annotated[str | None, Option("--terminal", metavar="initial|records|value", help="How the horizon ends.")]
-Drawdown = Annotated[
-    float | None, Option("--max-drawdown", metavar="FRACTION", help="The most useful storage drawn in a month.")
-]
-LpSolver = Annotated[str | None, Option("--lp-solver", metavar="simplex|ipm", help="Simplex or interior point.")]
 Workers = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Processes to use. [default: all cores]")]
 
 
 def settings_from(config: Path | None, case: Path | None = None, start: str | None = None, **planning: Any) -> Settings:
     """The settings under the flags that were given. `planning` takes the keys of that table."""
     from rtops.cli.output import hide_in_logs
-    from rtops.secrets import secrets_of
     from rtops.settings import load_settings
+    from rtops.settings.secrets import secrets_of
     from rtops.system.months import Month
 
     settings = load_settings(config)
     hide_in_logs(secrets_of(settings))
-    for key, usual in (("objectives", "1"), ("hold", "")):
-        planning[key] = _named_numbers(planning[key], usual) if planning.get(key) else None
     given = {key: value for key, value in planning.items() if value is not None}
     changes = {
         "case": case,
@@ -74,7 +50,7 @@ def settings_from(config: Path | None, case: Path | None = None, start: str | No
 
 
 def case_of(settings: Settings) -> Case:
-    from rtops.inputs.folder import load_case
+    from rtops.inputs.case.folder import load_case
 
     return load_case(settings.case)
 
@@ -94,14 +70,3 @@ def whole_numbers(text: str, flag: str) -> list[int]:
             raise InputError(f"{flag}: '{part}' is not a number or a range", hint="write it as 12,24 or 1990-1995")
         found += range(int(ends[0]), int(ends[-1]) + 1)
     return list(dict.fromkeys(found))
-
-
-def _named_numbers(items: list[str], usual: str) -> dict[str, float]:
-    found = {}
-    for item in items:
-        name, _, number = item.partition("=")
-        try:
-            found[name.strip()] = float(number or usual)
-        except ValueError:
-            raise InputError(f"'{item}' needs a number after its name", hint=f"write it as {name}=0.5") from None
-    return found

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 SYNTHETIC = " (SYNTHETIC inflows and demand)"
+_WIDEST_TABLE = 10_000
 _secrets: list[str] = []
 
 
@@ -30,28 +31,32 @@ def say_json(result: dict[str, Any]) -> None:
 
 
 def case_label(name: str | None, synthetic: bool) -> str:
-    return f"{name}{SYNTHETIC * synthetic}"
+    return f"{name}{SYNTHETIC if synthetic else ''}"
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers to the right with one decimal, and text to the left. Plain text, so that it pipes and never wraps."""
+    """Numbers to the right with one decimal, and text to the left. It never wraps, so that it can be piped."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     body = [list(row) for row in rows]
-    numeric = [any(isinstance(row[k], int | float) for row in body) for k in range(len(header))]
-    cells = [list(header), *([_cell(value) for value in row] for row in body)]
-    widths = [max(len(row[k]) for row in cells) for k in range(len(header))]
-    cells.insert(1, ["-" * width for width in widths])
-    for row in cells:
-        say(
-            "  ".join(
-                c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric, strict=True)
-            ).rstrip()
-        )
-    say("")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k, label in enumerate(header):
+        is_numeric = any(isinstance(row[k], int | float) for row in body)
+        table.add_column(printable(label), justify="right" if is_numeric else "left", no_wrap=True)
+    for row in body:
+        table.add_row(*(printable(_cell(value)) for value in row))
+    # Names are users' text, so nothing in them is read as markup.
+    console = Console(width=_WIDEST_TABLE, markup=False, emoji=False, highlight=False)
+    with console.capture() as captured:
+        console.print(table)
+    print(*(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
 def save(path: Path | None, text: Callable[[], str]) -> None:
     if path is not None:
-        from rtops.inputs.files import write_whole
+        from rtops.inputs.tables.files import write_whole
 
         write_whole(path, text())
         print(f"wrote {path}", file=sys.stderr)
@@ -96,7 +101,7 @@ def hide_in_logs(secrets: list[str]) -> None:
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        from rtops.secrets import redacted
+        from rtops.settings.secrets import redacted
 
         return printable(redacted(super().format(record), _secrets))
 

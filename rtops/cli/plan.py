@@ -5,23 +5,17 @@ from __future__ import annotations
 import logging
 
 from rtops.cli import options as o
-from rtops.cli.plan_view import present
+from rtops.cli.planning_flags import Planning, with_planning_flags
 
 
+@with_planning_flags()
 def plan(
     case: o.CaseFolder = None,
     start: o.Start = None,
     months: o.Months = None,
-    method: o.Method = None,
     forecast: o.Forecast = None,
-    objective: o.Objectives = None,
-    hold: o.Hold = None,
-    demand_mw: o.DemandMw = None,
-    total_demand_mw: o.TotalDemandMw = None,
-    price: o.Price = None,
-    terminal: o.Terminal = None,
-    max_drawdown: o.Drawdown = None,
-    lp_solver: o.LpSolver = None,
+    *,
+    planning: Planning,
     csv: o.Csv = None,
     as_json: o.Json = False,
     config: o.Config = None,
@@ -30,27 +24,16 @@ def plan(
 
     Example: rtops plan --months 24 --objective energy --objective spill=0.5
     """
-    settings = o.settings_from(
-        config,
-        case,
-        start,
-        months=months,
-        method=method,
-        forecast=forecast,
-        objectives=objective,
-        hold=hold,
-        demand_mw=demand_mw,
-        total_demand_mw=total_demand_mw,
-        price=price,
-        terminal=terminal,
-        max_drawdown_fraction=max_drawdown,
-        lp_solver=lp_solver,
-    )
+    settings = o.settings_from(config, case, start, months=months, forecast=forecast, **planning)
     loaded = o.case_of(settings)
-    from rtops import api
-    from rtops.reproducer import with_reproducer
+    from rtops.cli.plan_view import present
+    from rtops.inputs.plan_request import request_for
+    from rtops.planning.cycle import plan_month
+    from rtops.reports.reproducer import with_reproducer
+    from rtops.store.record import PlanRecord
 
-    made = with_reproducer(loaded, api.plan(loaded, settings.start, **dict(settings.planning)), settings.reproducers)
+    made = plan_month(request_for(loaded, settings.start, settings.planning))
+    made = with_reproducer(loaded, made, settings.reproducers)
     if made.fallback_reasons:
         logging.getLogger(__name__).warning("fell back to %s; replay it with: %s", made.method.upper(), made.reproducer)
-    present(made.to_dict(), as_json, csv)
+    present(PlanRecord(**made.to_dict()), as_json, csv)

@@ -12,7 +12,7 @@ def republish(as_json: o.Json = False, config: o.Config = None) -> None:
 
     Example: RTOPS_INFLUXDB__URL=http://127.0.0.1:8086 rtops republish
     """
-    from rtops.daemon.delivery import Courier
+    from rtops.daemon.delivery import OutboxSender
     from rtops.store import outbox
     from rtops.store.ledger import open_ledger
 
@@ -22,7 +22,9 @@ def republish(as_json: o.Json = False, config: o.Config = None) -> None:
     with open_ledger(settings.ledger) as ledger:
         with ledger.transaction():
             count = outbox.enqueue_everything(ledger, settings.schedule.now())
-        reason = Courier(settings).deliver(ledger, settings.schedule.now(), only=outbox.INFLUXDB).get(outbox.INFLUXDB)
+        reason = (
+            OutboxSender(settings).deliver(ledger, settings.schedule.now(), only=outbox.INFLUXDB).get(outbox.INFLUXDB)
+        )
     if reason:
         raise StoreError(f"{reason}\n  hint: mend this and run it again; the daemon also sends what is queued")
     if as_json:

@@ -21,12 +21,12 @@ def run(
     Example: rtops run --once
     """
     settings = o.settings_from(config)
-    from rtops.daemon.duties import Duties
+    from rtops.daemon.monthly_cycle import MonthlyCycle
     from rtops.daemon.service import Service
     from rtops.store.ledger import open_ledger
     from rtops.store.status import status_of
 
-    service, issued, failures = Service(Duties(settings)), None, dict[str, str]()
+    service, issued, failures = Service(MonthlyCycle(settings)), None, dict[str, str]()
     if once:
         issued, failures = service.once()
     else:

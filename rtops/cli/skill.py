@@ -9,7 +9,6 @@ from typer import Option
 from rtops.cli import options as o
 from rtops.cli.output import case_label, save, say, say_json, say_table
 from rtops.errors import InputError
-from rtops.exports import records_csv
 
 _USUAL_ORIGINS = 300
 _SHOWN_LEADS = (1, 2, 3, 6)
@@ -32,6 +31,7 @@ def skill(
     Example: rtops skill --forecast mean,par --leads 6
     """
     from rtops.backtest.skill import skill_of
+    from rtops.reports.csv_files import records_csv
     from rtops.system.months import Month
 
     loaded = o.case_of(o.settings_from(config, case))

@@ -9,9 +9,10 @@ from typer import Option
 
 from rtops.cli import options as o
 from rtops.cli.output import case_label, progress, save, say, say_json, say_table
-from rtops.exports import records_csv
+from rtops.cli.planning_flags import Planning, with_planning_flags
 
 
+@with_planning_flags()
 def sweep(
     years: Annotated[str, Option(metavar="1990-1999,2005", help="The years in which replays start.")],
     case: o.CaseFolder = None,
@@ -23,14 +24,8 @@ def sweep(
     ] = None,
     saved: Annotated[Path, Option(metavar="DIR", help="Where results are kept, to resume from.")] = Path("sweep"),
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    method: o.Method = None,
-    objective: o.Objectives = None,
-    hold: o.Hold = None,
-    demand_mw: o.DemandMw = None,
-    total_demand_mw: o.TotalDemandMw = None,
-    price: o.Price = None,
-    terminal: o.Terminal = None,
-    max_drawdown: o.Drawdown = None,
+    *,
+    planning: Planning,
     workers: o.Workers = None,
     csv: o.Csv = None,
     as_json: o.Json = False,
@@ -42,20 +37,10 @@ def sweep(
     """
     from rtops.backtest.replay import Replay
     from rtops.backtest.sweep import run_sweep
+    from rtops.reports.csv_files import records_csv
     from rtops.system.months import Month
 
-    settings = o.settings_from(
-        config,
-        case,
-        method=method,
-        objectives=objective,
-        hold=hold,
-        demand_mw=demand_mw,
-        total_demand_mw=total_demand_mw,
-        price=price,
-        terminal=terminal,
-        max_drawdown_fraction=max_drawdown,
-    )
+    settings = o.settings_from(config, case, **planning)
     loaded = o.case_of(settings)
     replays = [
         Replay(loaded, Month.of(year, start_month), months, settings.planning.changed(forecast=name, months=length))

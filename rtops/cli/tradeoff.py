@@ -9,11 +9,12 @@ from typer import Argument, Option
 
 from rtops.cli import options as o
 from rtops.cli.output import case_label, save, say, say_json, say_table
-from rtops.exports import records_csv
+from rtops.cli.planning_flags import Planning, with_planning_flags
 
 _BAR_WIDTH = 30
 
 
+@with_planning_flags("objectives", "hold")
 def tradeoff(
     first: Annotated[str, Argument(help="The objective to optimise.")],
     second: Annotated[str, Argument(help="The objective to hold at a series of levels.")],
@@ -22,13 +23,9 @@ def tradeoff(
     case: o.CaseFolder = None,
     start: o.Start = None,
     months: o.Months = None,
-    method: o.Method = None,
     forecast: o.Forecast = None,
-    demand_mw: o.DemandMw = None,
-    total_demand_mw: o.TotalDemandMw = None,
-    price: o.Price = None,
-    terminal: o.Terminal = None,
-    max_drawdown: o.Drawdown = None,
+    *,
+    planning: Planning,
     csv: o.Csv = None,
     as_json: o.Json = False,
     config: o.Config = None,
@@ -37,30 +34,14 @@ def tradeoff(
 
     Example: rtops tradeoff energy storage-target --months 24 --demand-mw 0 --chart curve.html
     """
-    from rtops.inputs.forecasters import forecaster_named
-    from rtops.planning.state import starting_state
+    from rtops.inputs.plan_request import request_for
     from rtops.planning.tradeoff import trace
+    from rtops.reports.csv_files import records_csv
     from rtops.web.reports import tradeoff_page
 
-    settings = o.settings_from(
-        config,
-        case,
-        start,
-        months=months,
-        method=method,
-        forecast=forecast,
-        demand_mw=demand_mw,
-        total_demand_mw=total_demand_mw,
-        price=price,
-        terminal=terminal,
-        max_drawdown_fraction=max_drawdown,
-    )
+    settings = o.settings_from(config, case, start, months=months, forecast=forecast, **planning)
     loaded = o.case_of(settings)
-    state, forecaster = (
-        starting_state(loaded, loaded.first_month(settings.start)),
-        forecaster_named(settings.planning.forecast, loaded),
-    )
-    curve = trace(loaded, state, settings.planning, forecaster, first, second, points)
+    curve = trace(request_for(loaded, settings.start, settings.planning), first, second, points)
     save(csv, lambda: records_csv(curve["points"], loaded.synthetic))
     save(chart, lambda: tradeoff_page(curve))
     if as_json:

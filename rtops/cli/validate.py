@@ -23,8 +23,8 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
     """
     from rtops.daemon.cron import trigger_of
     from rtops.daemon.notify import check_urls
-    from rtops.inputs.folder import load_case
-    from rtops.inputs.warnings import doubts_about
+    from rtops.inputs.case.folder import load_case
+    from rtops.inputs.case.warnings import doubts_about
 
     faults: list[Fault] = []
 
@@ -59,13 +59,7 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
 
 def _check_together(settings: Settings, case: Case) -> None:
     """What the settings ask of the case: a forecast, and the columns and records that they need."""
-    from rtops.inputs.forecasters import forecaster_named
-    from rtops.planning.cycle import task_for
-    from rtops.planning.problem import state_problem
-    from rtops.planning.state import starting_state
+    from rtops.inputs.plan_request import request_for
+    from rtops.planning.cycle import problem_for
 
-    state, forecaster = (
-        starting_state(case, case.first_month(settings.start)),
-        forecaster_named(settings.planning.forecast, case),
-    )
-    state_problem(task_for(case, state, settings.planning, forecaster)[0])
+    problem_for(request_for(case, settings.start, settings.planning))

@@ -12,11 +12,13 @@ from typing import Any
 from filelock import FileLock
 
 from rtops.daemon import findings, notify
-from rtops.secrets import redacted, secrets_of
 from rtops.settings import Settings
+from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, outbox
+from rtops.store.influx import InfluxWriter
 from rtops.store.ledger import Ledger
 from rtops.store.outbox import INFLUXDB, Message, NotDelivered
+from rtops.store.points import lines_for
 
 ALERT_AFTER_ATTEMPTS = 3
 ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
@@ -26,7 +28,7 @@ Sender = Callable[[dict[str, Any]], None]
 log = logging.getLogger(__name__)
 
 
-class Courier:
+class OutboxSender:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._secrets = settings, secrets_of(settings)
         self._pauses: dict[str, tuple[float, float]] = {}  # by channel: until when, and for how long
@@ -103,9 +105,6 @@ class Courier:
                     alerts.resolve(ledger, alert, now)
 
     def _write_points(self, ledger: Ledger, payload: dict[str, Any]) -> None:
-        from rtops.store.influx import InfluxWriter
-        from rtops.store.points import lines_for
-
         to = self._settings.influxdb
         writer = InfluxWriter(to.url, to.bucket, to.org, to.token.get_secret_value(), to.api, to.timeout_seconds)
         writer.write(lines_for(ledger, payload, to.tags))

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
-from rtops.daemon.duties import Duties
+from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.daemon.service import Service
 from rtops.errors import SolverError
-from rtops.inputs.files import write_whole
-from rtops.inputs.folder import flows_text, load_case
+from rtops.inputs.case.folder import flows_text, load_case
+from rtops.inputs.tables.files import write_whole
 from rtops.settings import EXAMPLE_CASE, Schedule, Settings, Web
 from rtops.store import alerts, plans
 from rtops.store.ledger import open_ledger
@@ -36,7 +36,7 @@ def demo_daemon(folder: Path, web: Web) -> Iterator[Service]:
         ledger=folder / "rtops.db", inbox=folder / "inbox", reproducers=folder, schedule=schedule, web=web
     )
     logging.getLogger(__name__).info("the Paranapanema's eight plants, with SYNTHETIC inflows and demand")
-    service = Service(Duties(settings, clock=lambda: now))
+    service = Service(MonthlyCycle(settings, clock=lambda: now))
     with service.running():
         for due in start.span(TICKS + 1):
             if due > start:
@@ -49,8 +49,8 @@ def demo_daemon(folder: Path, web: Web) -> Iterator[Service]:
 
 
 def _wait_for_plan(service: Service, month: Month) -> None:
-    while not service.duties.stopping.is_set():
-        with open_ledger(service.duties.settings.ledger) as ledger:
+    while not service.cycle.stopping.is_set():
+        with open_ledger(service.cycle.settings.ledger) as ledger:
             if plans.issued_for(ledger, month):
                 return
             for alert in alerts.open_alerts(ledger):

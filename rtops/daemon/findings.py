@@ -8,24 +8,24 @@ from typing import Any
 
 from rtops.planning import warning
 from rtops.store.alerts import SEVERITIES, Finding
-from rtops.store.plans import Json
+from rtops.store.record import PlanRecord
 from rtops.store.status import waiting_text
 from rtops.system.months import Month
 from rtops.system.series import Array
+from rtops.system.shortfall import shortfall_mw
 
 ABOUT_PLANS = ("predicted_shortfall", "limit_broken", "fallback")
 MOST_PROVISIONAL_MONTHS = 2
 
 
-def in_plan(plan: Json) -> list[Finding]:
+def in_plan(plan: PlanRecord) -> list[Finding]:
     return [*_predicted_shortfall(plan), *_limits_broken(plan), *_fallback(plan)]
 
 
-def in_month(followed: Json, generation_mw: Array) -> list[Finding]:
+def in_month(followed: PlanRecord, generation_mw: Array) -> list[Finding]:
     """A shortfall in the month that this plan was issued for."""
-    month, demand_mw = followed["months"][0], followed["system"]["demand_mw"][0] or 0.0
-    short_mw = demand_mw - float(generation_mw.sum())
-    if short_mw <= warning.SHORT_SHARE * demand_mw:
+    month, demand_mw = followed.months[0], followed.system.demand_mw[0] or 0.0
+    if not (short_mw := float(shortfall_mw(demand_mw, generation_mw.sum()))):
         return []
     body = (
         f"Generation was {demand_mw - short_mw:,.1f} MW against a demand of {demand_mw:,.1f} MW: metered where it was "
@@ -73,9 +73,10 @@ def undeliverable(channel: str, reason: str) -> Finding:
     return Finding("undeliverable", "warning", f"A message to {channel} was given up", body, channel)
 
 
-def _predicted_shortfall(plan: Json) -> list[Finding]:
-    months, system = plan["months"], plan["system"]
-    short_mw, demand_mw, chances = system["shortfall_mw"], system["demand_mw"], system["shortfall_probability"]
+def _predicted_shortfall(plan: PlanRecord) -> list[Finding]:
+    months, system = plan.months, plan.system
+    short_mw, chances = system.shortfall_mw, system.shortfall_probability
+    demand_mw = [mw or 0.0 for mw in system.demand_mw]
     if not (warned := warning.warned_months(short_mw, chances)):
         return []
     first = next((t for t in warned if short_mw[t] > 0), warned[0])
@@ -98,18 +99,14 @@ def _predicted_shortfall(plan: Json) -> list[Finding]:
     return [Finding("predicted_shortfall", severity, title, body, details=details)]
 
 
-def _limits_broken(plan: Json) -> list[Finding]:
+def _limits_broken(plan: PlanRecord) -> list[Finding]:
     by_kind = defaultdict(list)
-    for violation in plan["violations"]:
-        if violation["kind"] != "demand":
-            by_kind[violation["kind"]].append(violation)
+    for violation in plan.violations:
+        if violation.kind != "demand":
+            by_kind[violation.kind].append(violation)
     found = []
     for kind, breaches in by_kind.items():
-        lines = [
-            f"{v['month']}: {plan['plants'][v['plant']]['name'] if v['plant'] else 'the system'}, "
-            f"by {v['amount']:,.2f} {v['unit']}"
-            for v in breaches[:5]
-        ]
+        lines = [f"{v.month}: {plan.place_of(v)}, by {v.amount:,.2f} {v.unit}" for v in breaches[:5]]
         body = "\n".join(
             [
                 f"{len(breaches)} breach(es), from:",
@@ -117,17 +114,17 @@ def _limits_broken(plan: Json) -> list[Finding]:
                 "Check the limit or `planning.priority`, then run `rtops replan`.",
             ]
         )
-        soon = Month.parse(breaches[0]["month"]) - Month.parse(plan["months"][0]) < 3
-        title = f"The plan for {plan['months'][0]} cannot keep {kind} in {breaches[0]['month']}"
-        found.append(Finding("limit_broken", "warning" if soon else "info", title, body, kind, breaches[0]))
+        soon = Month.parse(breaches[0].month) - Month.parse(plan.months[0]) < 3
+        title = f"The plan for {plan.months[0]} cannot keep {kind} in {breaches[0].month}"
+        found.append(
+            Finding("limit_broken", "warning" if soon else "info", title, body, kind, breaches[0].model_dump())
+        )
     return found
 
 
-def _fallback(plan: Json) -> list[Finding]:
-    if not plan["fallback_reasons"]:
+def _fallback(plan: PlanRecord) -> list[Finding]:
+    if not plan.fallback_reasons:
         return []
-    body = f"Because {' and '.join(plan['fallback_reasons'])}. The plan may be followed, but may yield less."
-    body += f"\nReplay the solve with: {plan['reproducer']}" if plan["reproducer"] else ""
-    return [
-        Finding("fallback", "warning", f"The plan for {plan['months'][0]} fell back to {plan['method'].upper()}", body)
-    ]
+    body = f"Because {' and '.join(plan.fallback_reasons)}. The plan may be followed, but may yield less."
+    body += f"\nReplay the solve with: {plan.reproducer}" if plan.reproducer else ""
+    return [Finding("fallback", "warning", f"The plan for {plan.months[0]} fell back to {plan.method.upper()}", body)]

@@ -9,7 +9,7 @@ import time
 from itertools import count
 from pathlib import Path
 
-from rtops.inputs.files import write_whole
+from rtops.inputs.tables.files import write_whole
 
 PROCESSED, REJECTED = "processed", "rejected"
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", ".swp", "~")
@@ -59,7 +59,7 @@ def _open_for_writing(path: Path) -> bool:
     """Linux refuses a read lease on such a file. Elsewhere, and for other users' files, stillness must do."""
     if sys.platform != "linux" or not path.is_file():
         return False
-    import fcntl
+    import fcntl  # noqa: PLC0415 (Windows has none)
 
     try:
         with path.open("rb") as file:

@@ -7,15 +7,18 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
+import apprise
+
 from rtops.errors import InputError
-from rtops.secrets import redacted, secrets_of
 from rtops.settings import Settings
+from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, outbox
 from rtops.store.alerts import SEVERITIES, Alert
 from rtops.store.ledger import Ledger
 from rtops.store.outbox import NotDelivered
 
 _MOST_IN_FULL = 12
+logging.getLogger("apprise").propagate = False  # its own lines can quote a URL
 
 
 def channels_of(settings: Settings) -> dict[str, str]:
@@ -30,7 +33,7 @@ def channels_of(settings: Settings) -> dict[str, str]:
 
 def check_urls(settings: Settings) -> None:
     for number, url in enumerate(settings.alerts.urls, 1):
-        if not _apprise().Apprise(url.get_secret_value()):
+        if not apprise.Apprise(url.get_secret_value()):
             hint = "write it as mailtos://user:password@host?to=address, json://host/path or the like"
             raise InputError(f"alerts.urls: number {number} is not a URL that Apprise knows", hint=hint)
 
@@ -40,14 +43,13 @@ def announce(ledger: Ledger, settings: Settings, now: datetime) -> None:
     least = SEVERITIES.index(settings.alerts.min_severity)
     with ledger.transaction():
         news = [alert for alert in alerts.take_news(ledger) if SEVERITIES.index(alert["peak"]) >= least]
-        name = f"{ledger.meta('case') or settings.case.name}{' (synthetic)' * (ledger.meta('synthetic') == 'True')}"
+        name = f"{ledger.meta('case') or settings.case.name}{' (synthetic)' if ledger.is_synthetic else ''}"
         for channel in channels_of(settings) if news else ():
             outbox.enqueue(ledger, channel, _message(name, news), now)
 
 
 def send(url: str, message: dict[str, Any]) -> None:
     """Raises NotDelivered."""
-    apprise = _apprise()
     kinds = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
     with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as said:
         title = " ".join(message["title"].split())  # a line break would begin another mail header
@@ -84,10 +86,3 @@ def _message(case: str, news: list[Alert]) -> dict[str, str]:
 def _headline(alert: Alert) -> str:
     label = {"opened": alert["severity"].capitalize(), "escalated": f"Now {alert['severity']}", "resolved": "Resolved"}
     return f"{label.get(alert['news'], 'Came and went')}: {alert['title']}"
-
-
-def _apprise() -> Any:
-    import apprise
-
-    logging.getLogger("apprise").propagate = False  # its own lines can quote a URL
-    return apprise

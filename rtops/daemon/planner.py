@@ -9,14 +9,15 @@ from datetime import datetime
 import numpy as np
 
 from rtops.daemon import findings
-from rtops.daemon.knowledge import Knowledge
 from rtops.inputs.forecasters import forecaster_named
-from rtops.planning.cycle import plan_month
+from rtops.intake.known_case import KnownCase
+from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state
-from rtops.reproducer import with_reproducer
+from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings
 from rtops.store import alerts, observations, outbox, plans
 from rtops.store.ledger import Ledger
+from rtops.store.record import PlanRecord
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array
@@ -33,50 +34,62 @@ class Due:
     provisional: bool = False
 
 
-def next_due(ledger: Ledger, knowledge: Knowledge, now: datetime) -> Due | None:
-    start, latest = knowledge.start(ledger), plans.latest_final(ledger)
+def next_due(ledger: Ledger, known_case: KnownCase, now: datetime) -> Due | None:
+    start, latest = known_case.start(ledger), plans.latest_final(ledger)
     if latest is None:
         return Due(start, start)
     following = latest.month + 1
-    stale = max(min(observations.earliest_change(ledger, latest.receipt) or following, following), start)
-    if observations.plants_with_inflow(ledger, latest.month) >= set(knowledge.case(ledger, following).cascade.ids):
-        return Due(following, stale)
-    if stale <= latest.month or plans.is_outdated(ledger, latest):
-        return Due(latest.month, min(stale, latest.month))
-    late_months = Month.holding(now) - latest.month
-    for month in following.span(late_months if late_months <= findings.MOST_PROVISIONAL_MONTHS else 0):
+    changed = observations.earliest_change(ledger, latest.receipt) or following
+    first_stale = max(min(changed, following), start)
+    observed = observations.plants_with_inflow(ledger, latest.month)
+    if observed >= set(known_case.case(ledger, following).cascade.ids):
+        return Due(following, first_stale)
+    if _needs_revision(ledger, latest):
+        return Due(latest.month, min(first_stale, latest.month))
+    return _provisional_due(ledger, following, now)
+
+
+def _provisional_due(ledger: Ledger, following: Month, now: datetime) -> Due | None:
+    """The first month that has begun without its observations, and has no provisional plan that still holds."""
+    late_months = Month.holding(now) - following + 1
+    if late_months > findings.MOST_PROVISIONAL_MONTHS:
+        return None
+    for month in following.span(late_months):
         issued = plans.issued_for(ledger, month)
-        if (
-            issued is None
-            or plans.is_outdated(ledger, issued)
-            or (observations.earliest_change(ledger, issued.receipt) or month + 1) <= month
-        ):
+        if issued is None or _needs_revision(ledger, issued):
             return Due(month, following, provisional=True)
     return None
 
 
-def issue_next(ledger: Ledger, knowledge: Knowledge, settings: Settings, now: datetime) -> bool:
+def _needs_revision(ledger: Ledger, issued: plans.IssuedPlan) -> bool:
+    """Someone asked for one, or something has arrived that changes how its month began."""
+    changed = observations.earliest_change(ledger, issued.receipt)
+    return plans.is_outdated(ledger, issued) or (changed is not None and changed <= issued.month)
+
+
+def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: datetime) -> bool:
     """Issue one plan if any is due. Its states, alerts and outgoing message commit with it."""
     with ledger.transaction(write=False):
-        if (due := next_due(ledger, knowledge, now)) is None:
+        if (due := next_due(ledger, known_case, now)) is None:
             return False
         receipt = observations.last_receipt(ledger)
-        states, happened = _states_up_to(ledger, knowledge, settings, due)
-        case = knowledge.case(ledger, due.month)
+        states, happened = _states_up_to(ledger, known_case, settings, due)
+        case = known_case.case(ledger, due.month)
     # Only `perfect` is handed the folder's own record of the future.
-    future = knowledge.folder_case() if settings.planning.forecast == "perfect" else case
-    made = plan_month(case, states[-1][1], settings.planning, forecaster_named(settings.planning.forecast, future))
-    plan = with_reproducer(case, made, settings.reproducers).to_dict()
+    future = known_case.folder_case() if settings.planning.forecast == "perfect" else case
+    forecaster = forecaster_named(settings.planning.forecast, future)
+    made = plan_month(PlanRequest.of(case, states[-1][1], settings.planning, forecaster))
+    plan = PlanRecord(**with_reproducer(case, made, settings.reproducers).to_dict())
     kind = "provisional plan" if due.provisional else "plan"
     with ledger.transaction():
-        knowledge.adopt(ledger, case)
+        known_case.adopt(ledger, case)
         if not due.provisional:
             for ids, state in states:
                 plans.add_state(ledger, state.month, _by_plant(ids, state))
         plan_id = plans.add_plan(ledger, plan, due.provisional, receipt, now)
         if settings.influxdb.url:
             outbox.enqueue(ledger, outbox.INFLUXDB, {"plan": plan_id}, now)
-        log.info("%s for %s: %s, %.1f MW on average", kind, due.month, plan["status"], plan["energy_avg_mw"])
+        log.info("%s for %s: %s, %.1f MW on average", kind, due.month, plan.status, plan.energy_avg_mw)
         alerts.settle(ledger, findings.ABOUT_PLANS, findings.in_plan(plan), now)
         if not due.provisional:
             alerts.settle(ledger, ["shortfall"], happened, now)
@@ -84,14 +97,14 @@ def issue_next(ledger: Ledger, knowledge: Knowledge, settings: Settings, now: da
 
 
 def _states_up_to(
-    ledger: Ledger, knowledge: Knowledge, settings: Settings, due: Due
+    ledger: Ledger, known_case: KnownCase, settings: Settings, due: Due
 ) -> tuple[list[tuple[tuple[str, ...], State]], list[alerts.Finding]]:
     """Each stale state with its plants' ids, from the guidelines as they were issued; and last month's shortfall."""
     states: list[tuple[tuple[str, ...], State]] = []
     happened: list[alerts.Finding] = []
     before = plans.state_of(ledger, due.first_stale - 1)
     for month in due.first_stale.span(due.month - due.first_stale + 1):
-        case, issued = knowledge.case(ledger, month), plans.issued_for(ledger, month - 1)
+        case, issued = known_case.case(ledger, month), plans.issued_for(ledger, month - 1)
         if issued is None:
             state = starting_state(case, month)
         else:
@@ -123,8 +136,8 @@ def _state(case: Case, month: Month, plants: plans.Json) -> State:
     return State(month, np.array([p["storage_start_hm3"] for p in found]), tuple(p["source"] for p in found))
 
 
-def _guideline(case: Case, plan: plans.Json) -> dict[str, Array]:
+def _guideline(case: Case, plan: PlanRecord) -> dict[str, Array]:
     return {
-        key: np.array([plan["plants"][plant][key][0] if plant in plan["plants"] else 0.0 for plant in case.cascade.ids])
+        key: np.array([getattr(plant, key)[0] if plant else 0.0 for plant in map(plan.plants.get, case.cascade.ids)])
         for key in GUIDELINE_KEYS
     }

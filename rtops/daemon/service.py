@@ -1,4 +1,4 @@
-"""The process around the duties: the lock, the scheduler, the web server and the signals."""
+"""The process around the monthly cycle: the lock, the scheduler, the web server and the signals."""
 
 from __future__ import annotations
 
@@ -17,9 +17,10 @@ from filelock import FileLock, Timeout
 
 from rtops.daemon import notify
 from rtops.daemon.cron import trigger_of
-from rtops.daemon.duties import Duties
+from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.errors import RtopsError, StoreError
 from rtops.store.ledger import LedgerError
+from rtops.web.server import serving
 
 RETRY_SECONDS = 10.0
 _DELIVERY_SECONDS = 1.0
@@ -46,34 +47,34 @@ def sole_daemon(ledger: Path) -> Iterator[None]:
 
 
 class Service:
-    """The scheduler only wakes the duties. They run off the main thread, which stays free to take signals."""
+    """The scheduler only wakes the cycle, which runs off the main thread so that signals are always taken."""
 
-    def __init__(self, duties: Duties) -> None:
-        self.duties, self.address = duties, ""
-        self._cron = trigger_of(duties.settings.schedule)
+    def __init__(self, cycle: MonthlyCycle) -> None:
+        self.cycle, self.address = cycle, ""
+        self._cron = trigger_of(cycle.settings.schedule)
         self._planning, self._delivering = threading.Lock(), threading.Lock()
-        self._failures: dict[str, tuple[str, float]] = {}  # by duty: the reason, and when to try again
+        self._failures: dict[str, tuple[str, float]] = {}  # by job: the reason, and when to try again
 
     def once(self) -> tuple[int, dict[str, str]]:
         """Do all that is due. Gives the number of plans, and the reason for each channel that failed."""
-        duties, issued, failures, errors = self.duties, [0], dict[str, str](), list[Exception]()
+        cycle, issued, failures, errors = self.cycle, [0], dict[str, str](), list[Exception]()
 
         def work() -> None:
             with self._planning:
                 try:
-                    if duties.settings.ons.poll:
-                        duties.poll_ons()
+                    if cycle.settings.ons.poll:
+                        cycle.poll_ons()
                     try:
-                        issued[0] = duties.plan(wait_for_files=True)
+                        issued[0] = cycle.plan(wait_for_files=True)
                     finally:
-                        failures.update(duties.deliver())
+                        failures.update(cycle.deliver())
                 except Exception as error:
                     errors.append(error)
 
-        with sole_daemon(duties.settings.ledger), self._signals():
-            duties.check_ledger()
+        with sole_daemon(cycle.settings.ledger), self._signals():
+            cycle.check_ledger()
             (worker := threading.Thread(target=work, daemon=True)).start()
-            while worker.is_alive() and not duties.stopping.is_set():
+            while worker.is_alive() and not cycle.stopping.is_set():
                 worker.join(0.05)
         if errors:
             raise errors[0]
@@ -82,14 +83,12 @@ class Service:
     @contextmanager
     def running(self) -> Iterator[None]:
         """The daemon, for as long as the block lasts."""
-        settings, scheduler = self.duties.settings, BackgroundScheduler(timezone=self.duties.settings.schedule.timezone)
+        settings, scheduler = self.cycle.settings, BackgroundScheduler(timezone=self.cycle.settings.schedule.timezone)
         logging.getLogger("apscheduler").setLevel(logging.ERROR)  # a wake-up skipped during a long solve is no news
         with sole_daemon(settings.ledger), self._signals(), ExitStack() as stack:
-            self.duties.check_ledger()
+            self.cycle.check_ledger()
             if settings.web.enabled:
-                from rtops.web.server import serving
-
-                self.address = stack.enter_context(serving(settings, self.duties.clock, self.duties.take_posted))
+                self.address = stack.enter_context(serving(settings, self.cycle.clock, self.cycle.take_posted))
             late_is_fine = {"misfire_grace_time": None, "coalesce": True}
             scheduler.add_job(self._wake, self._cron, next_run_time=settings.schedule.now(), **late_is_fine)
             scheduler.add_job(self._deliver, "interval", seconds=_DELIVERY_SECONDS, **late_is_fine)
@@ -106,47 +105,47 @@ class Service:
 
     def wait(self) -> None:
         """Until a signal comes. Polling, since the handler must not find the event's lock held by this thread."""
-        while not self.duties.stopping.is_set():
+        while not self.cycle.stopping.is_set():
             time.sleep(0.1)
 
     def _wake(self) -> None:
-        if self.duties.settings.ons.poll:
-            self._attempt("fetching", self._planning, self.duties.poll_ons)
-        self._attempt("planning", self._planning, lambda: self.duties.plan(wait_for_files=True))
+        if self.cycle.settings.ons.poll:
+            self._attempt("fetching", self._planning, self.cycle.poll_ons)
+        self._attempt("planning", self._planning, lambda: self.cycle.plan(wait_for_files=True))
 
     def _plan(self) -> None:
-        self._attempt("planning", self._planning, self.duties.plan)
+        self._attempt("planning", self._planning, self.cycle.plan)
 
     def _deliver(self) -> None:
-        self._attempt("delivery", self._delivering, self.duties.deliver)
+        self._attempt("delivery", self._delivering, self.cycle.deliver)
 
-    def _attempt(self, name: str, lock: threading.Lock, duty: Callable[[], object]) -> None:
-        """Nothing that a duty raises ends the daemon. A lasting failure is logged once, and tried again."""
+    def _attempt(self, name: str, lock: threading.Lock, job: Callable[[], object]) -> None:
+        """Nothing that a job raises ends the daemon. A lasting failure is logged once, and tried again."""
         with lock:
             reason, retry_at = self._failures.get(name, ("", 0.0))
-            if self.duties.stopping.is_set() or time.monotonic() < retry_at:
+            if self.cycle.stopping.is_set() or time.monotonic() < retry_at:
                 return
             try:
-                duty()
+                job()
             except Exception as error:
                 self._failures[name] = str(error), time.monotonic() + RETRY_SECONDS
                 if str(error) != reason:
                     log.error("%s failed: %s", name, error, exc_info=not isinstance(error, RtopsError))
                     if name == "planning" and isinstance(error, LedgerError):  # which cannot queue news of itself
-                        notify.send_now(self.duties.settings, "critical", "[rtops] The ledger has failed", str(error))
+                        notify.send_now(self.cycle.settings, "critical", "[rtops] The ledger has failed", str(error))
             else:
                 if self._failures.pop(name, None):
                     log.info("%s works again", name)
 
     @contextmanager
     def _signals(self) -> Iterator[None]:
-        """SIGTERM and Ctrl-C set `stopping`. Leaving waits briefly for the duties, and then goes without them."""
+        """SIGTERM and Ctrl-C set `stopping`. Leaving waits briefly for the work in hand, and then goes without it."""
         kinds = (signal.SIGTERM, signal.SIGINT)
-        before = [signal.signal(kind, lambda *_: self.duties.stopping.set()) for kind in kinds]
+        before = [signal.signal(kind, lambda *_: self.cycle.stopping.set()) for kind in kinds]
         try:
             yield
         finally:
-            self.duties.stopping.set()
+            self.cycle.stopping.set()
             for lock in (self._planning, self._delivering):
                 if not lock.acquire(timeout=_GRACE_SECONDS):
                     # A solve cannot be interrupted, and need not be: the ledger only ever holds whole steps.

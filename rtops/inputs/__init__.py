@@ -1,1 +1,1 @@
-"""Files as people save them, and the case folder."""
+"""All that is read from users: tables, case folders, NEWAVE decks and ONS files."""

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from forecasts import Forecaster, ForecastError, registry
-from forecasts.given import Given, Issue
+from forecasts.given import Given, IssuedForecast
 from forecasts.perfect import Perfect
 from rtops.errors import InputError, suggest
-from rtops.inputs.files import FILE_FORECAST
-from rtops.inputs.monthly import FUTURE_YEARS, read_flows
-from rtops.inputs.table import read_table
+from rtops.inputs.case.monthly import FUTURE_YEARS, read_flows
+from rtops.inputs.tables.files import FILE_FORECAST
+from rtops.inputs.tables.table import read_table
 from rtops.system.case import Case
 from rtops.system.plants import Cascade
 from rtops.system.series import stacked
@@ -51,5 +51,5 @@ def _from_file(path: Path, cascade: Cascade) -> Given:
         first, flows = stacked(found, axis=0)
         central = np.array(list(scenarios)) == ""  # rows with no scenario are the flows to plan on
         planned = flows[central][0] if central.any() else flows.mean(axis=0)
-        issues.append(Issue(index, first.index, np.concatenate([planned[None], flows[~central]])))
+        issues.append(IssuedForecast(index, first.index, np.concatenate([planned[None], flows[~central]])))
     return Given(tuple(issues), hedge=any(cell.lower() in ("true", "1") for cell in table.text("hedge")))

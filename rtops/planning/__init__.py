@@ -1,1 +1,1 @@
-"""The optimisation model, its three methods and the monthly cycle."""
+"""The monthly cycle, the plan, the month as it turns out, and risk."""

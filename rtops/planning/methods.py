@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rtops.errors import SolverError
-from rtops.planning import priority
-from rtops.planning.lp import Start, solve_lp
-from rtops.planning.nlp import solve_nlp
-from rtops.planning.outcome import Outcome, outcome_of
-from rtops.planning.problem import Problem
-from rtops.planning.program import OutOfTime, Solution, SolveFailed
+from rtops.planning.model import priority, screening, ties
+from rtops.planning.model.outcome import Outcome, outcome_of
+from rtops.planning.model.problem import Problem
 from rtops.planning.settings import Method
-from rtops.planning.slp import solve_slp
+from rtops.planning.solvers import nlp
+from rtops.planning.solvers.highs import LinearSolver
+from rtops.planning.solvers.lp import Start, solve_lp
+from rtops.planning.solvers.program import OutOfTime, Solution, SolveFailed
+from rtops.planning.solvers.slp import solve_slp
+from rtops.system.series import Array
 
 Refiner = Callable[[Problem, Start], Solution]
 _LP_CORRECTIONS = 5
+_SLP_TOLERANCE = 2e-7  # on the gain that a step promises, against the system's capacity over the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +36,13 @@ class Solved:
 
 def solve(problem: Problem) -> Solved:
     try:
-        start = solve_lp(problem)
+        start = _by_lp(problem)
     except SolveFailed as failure:
         raise SolverError(f"no solver gave a plan: {failure}") from failure
     first = outcome_of(problem, start.solution)
-    chain: list[tuple[Method, Refiner]] = [("nlp", solve_nlp), ("slp", solve_slp)]
+    chain: list[tuple[Method, Refiner]] = [("nlp", _by_nlp), ("slp", _by_slp)]
     failures = []
-    for method, refiner in chain[("nlp", "slp", "lp").index(problem.task.settings.method) :]:
+    for method, refiner in chain[("nlp", "slp", "lp").index(problem.inputs.settings.method) :]:
         try:
             refined = outcome_of(problem, _refine(problem, start, refiner))
         except SolveFailed as failure:
@@ -48,6 +52,44 @@ def solve(problem: Problem) -> Solved:
             refined = replace(first, solution=replace(first.solution, duals=refined.solution.duals))
         return Solved(refined, method, tuple(failures))
     return Solved(_corrected(problem, first), "lp", tuple(failures))
+
+
+def _by_lp(problem: Problem, around: Array | None = None) -> Start:
+    """With `around`, limits are checked at the heads and lake areas of that earlier solution."""
+    program = problem.program
+    solver = LinearSolver(program, problem.inputs.settings.lp_solver)
+    solver.linearise([c.line if around is None or c.is_square else c.tangent(around) for c in program.curves])
+    substitution, _ = program.substitution([curve.line for curve in program.curves])
+    cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(problem)
+    solution = solve_lp(program, solver, cost, priority.levels_of(problem))
+    return Start(solution, *priority.after_the_lp(problem, solution.x), solver)
+
+
+def _by_slp(problem: Problem, start: Start) -> Solution:
+    """Only storage needs step bounds, since releases follow from it."""
+    inputs, storage = problem.inputs, problem.variables.storage_end_hm3.ravel()
+    least_gain = _SLP_TOLERANCE * inputs.system_mw * len(inputs.window.months)
+    deadline = time.monotonic() + inputs.settings.slp_time_limit_seconds
+    return solve_slp(problem.program, start, storage, least_gain, deadline)
+
+
+def _by_nlp(problem: Problem, start: Start) -> Solution:
+    """A quick attempt, and if that does not stand, the whole problem with IPOPT's safeguards."""
+    program, inputs = problem.program, problem.inputs
+    deadline = time.monotonic() + inputs.settings.nlp_time_limit_seconds
+    cost_scale = len(inputs.window.cascade) / inputs.system_mw
+    try:
+        if not screening.is_worth_it(problem, start):
+            return nlp.solve_nlp(program, start, nlp.BOLD, cost_scale, deadline)
+        bounds = screening.narrowed(problem, start)
+        solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.BRIEF, cost_scale, deadline)
+        if screening.stands(problem, start, bounds, solution):
+            return solution
+    except OutOfTime:
+        raise
+    except SolveFailed:
+        pass
+    return nlp.solve_nlp(program, start, nlp.CAREFUL, cost_scale, deadline)
 
 
 def _refine(problem: Problem, start: Start, refiner: Refiner) -> Solution:
@@ -70,7 +112,7 @@ def _corrected(problem: Problem, best: Outcome) -> Outcome:
         if not best.breaches.any():
             break
         try:
-            before, latest = latest, outcome_of(problem, solve_lp(problem, around=latest.solution.x).solution)
+            before, latest = latest, outcome_of(problem, _by_lp(problem, around=latest.solution.x).solution)
         except SolveFailed:
             break
         if _ranked_breaches(problem, latest) < _ranked_breaches(problem, best):
@@ -81,7 +123,7 @@ def _corrected(problem: Problem, best: Outcome) -> Outcome:
 
 
 def _ranked_breaches(problem: Problem, outcome: Outcome) -> list[float]:
-    order = ("missing_water", *problem.task.settings.priority)
+    order = ("missing_water", *problem.inputs.settings.priority)
     totals = dict.fromkeys(order, 0.0)
     for margin, breach in zip(outcome.margins, outcome.breaches, strict=True):
         totals[margin.kind if margin.kind in totals else "held_objective"] += round(breach, 2)

@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from forecasts import Forecast
-from rtops.planning.margins import Violation, binding_limits, violations_of
 from rtops.planning.methods import Solved
-from rtops.planning.objectives import OBJECTIVES
-from rtops.planning.problem import Problem
-from rtops.planning.program import ABSENT
+from rtops.planning.model.horizon import HorizonEnd
+from rtops.planning.model.margins import Violation, binding_limits, violations_of
+from rtops.planning.model.objectives import OBJECTIVES
+from rtops.planning.model.problem import Problem
 from rtops.planning.risk import shortfall_probability
 from rtops.planning.settings import Method, PlanSettings
+from rtops.planning.solvers.program import ABSENT
 from rtops.planning.state import State
 from rtops.system.case import Case
 from rtops.system.energy import stored_energy_mw_months
 from rtops.system.months import MEAN_MONTH_HOURS, Month
 from rtops.system.series import Array
 from rtops.system.simulation import balance_error_hm3
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Plan:
     downstream: dict[str, str | None]
     state: State
     forecast: Forecast
-    ending_hm3: Array | None
+    horizon_end: HorizonEnd
     plants: dict[str, Array]
     system: dict[str, Array]
     binding: list[list[list[str]]]
@@ -68,8 +67,6 @@ class Plan:
 
     def plant_table(self) -> pd.DataFrame:
         """One row for each month and plant."""
-        import pandas as pd
-
         index = pd.MultiIndex.from_product([self._periods(), list(self.plant_names)], names=["month", "plant"])
         binding = [" ".join(plant[t]) for t in range(len(self.months)) for plant in self.binding]
         return pd.DataFrame(
@@ -78,13 +75,9 @@ class Plan:
 
     def system_table(self) -> pd.DataFrame:
         """One row for each month."""
-        import pandas as pd
-
         return pd.DataFrame(self.system, self._periods())
 
     def violation_table(self) -> pd.DataFrame:
-        import pandas as pd
-
         return pd.DataFrame(self._violations(), columns=["kind", "month", "plant", "amount", "unit"])
 
     def to_dict(self) -> dict[str, Any]:
@@ -123,8 +116,6 @@ class Plan:
         return [vars(violation) | {"month": str(violation.month)} for violation in self.violations]
 
     def _periods(self) -> pd.PeriodIndex:
-        import pandas as pd
-
         return pd.period_range(str(self.months[0]), periods=len(self.months), freq="M", name="month")
 
 
@@ -142,10 +133,10 @@ def forecast_columns(forecast: Forecast) -> dict[str, Array]:
 
 
 def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solved: Solved) -> Plan:
-    task, outcome = problem.task, solved.outcome
-    window, cascade, operation, duals = task.window, task.window.cascade, outcome.operation, outcome.solution.duals
-    demand_cost = np.where(problem.demand_rows == ABSENT, 0.0, duals[problem.demand_rows]) / task.month_weight[:, 0]
-    forms = {name: OBJECTIVES[name](task) for name in ("energy", "spill")} | problem.forms
+    inputs, outcome = problem.inputs, solved.outcome
+    window, cascade, operation, duals = inputs.window, inputs.window.cascade, outcome.operation, outcome.solution.duals
+    demand_cost = np.where(problem.demand_rows == ABSENT, 0.0, duals[problem.demand_rows]) / inputs.month_weight[:, 0]
+    objectives = {name: OBJECTIVES[name](inputs) for name in ("energy", "spill")} | problem.objectives
     return Plan(
         case=case.name,
         synthetic=case.synthetic,
@@ -155,7 +146,7 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         downstream={plant.id: plant.downstream for plant in cascade.plants},
         state=state,
         forecast=forecast,
-        ending_hm3=task.terminal_hm3,
+        horizon_end=problem.horizon_end,
         plants={
             "storage_end_hm3": operation.storage_end_hm3,
             "turbined_m3s": operation.turbined_m3s,
@@ -172,19 +163,21 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         },
         system={
             "generation_mw": operation.generation_mw.sum(axis=1),
-            "demand_mw": task.demand["demand_mw"],
-            "total_demand_mw": task.demand["total_demand_mw"],
+            "demand_mw": inputs.demand["demand_mw"],
+            "total_demand_mw": inputs.demand["total_demand_mw"],
             "shortfall_mw": next(m for m in outcome.margins if m.kind == "demand").breach[:, 0],
-            "shortfall_probability": shortfall_probability(task, operation, forecast.scenarios_m3s),
+            "shortfall_probability": shortfall_probability(inputs, operation, forecast.scenarios_m3s),
             "stored_energy_mw_months": stored_energy_mw_months(
-                window, task.mean_natural_m3s, operation.storage_end_hm3
+                window, inputs.mean_natural_m3s, operation.storage_end_hm3
             ),
             "demand_marginal_cost": np.fmax(demand_cost, 0.0),
         },
         binding=binding_limits(problem, operation, outcome.margins),
-        objectives={name: (form.value(task, operation), form.unit) for name, form in forms.items()},
+        objectives={
+            name: (objective.value(inputs, operation), objective.unit) for name, objective in objectives.items()
+        },
         violations=violations_of(problem, outcome.margins),
-        balance_error_hm3=balance_error_hm3(window, task.natural_m3s, operation),
+        balance_error_hm3=balance_error_hm3(window, inputs.natural_m3s, operation),
         fallback_reasons=solved.failures,
-        settings=task.settings,
+        settings=inputs.settings,
     )

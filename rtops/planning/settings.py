@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from rtops.validation import checked
+from rtops.errors.validation import checked
 
 MAX_MONTHS = 1200
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.margins import TOLERANCE
+from rtops.planning.model.margins import TOLERANCE
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array

@@ -9,11 +9,8 @@ import numpy as np
 
 from forecasts import Forecast, Forecaster, History
 from rtops.errors import InputError
-from rtops.planning.cycle import plan_month
+from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.plan import Plan
-from rtops.planning.settings import PlanSettings
-from rtops.planning.state import State
-from rtops.system.case import Case
 
 MOST_POINTS = 200
 
@@ -28,9 +25,7 @@ class _Unhedged:
         return replace(self._forecaster.forecast(history, months), scenarios_m3s=None, hedge=False)
 
 
-def trace(
-    case: Case, state: State, settings: PlanSettings, forecaster: Forecaster, first: str, second: str, points: int
-) -> dict[str, Any]:
+def trace(request: PlanRequest, first: str, second: str, points: int) -> dict[str, Any]:
     """From the best of `first` to the best of `second`, in even steps of `second`.
 
     A value on the water left would be another objective too, so under that rule the plans end where they began.
@@ -38,13 +33,14 @@ def trace(
     if first == second or not 2 <= points <= MOST_POINTS:
         cause = f"a trade-off needs two different objectives and 2 to {MOST_POINTS} points"
         raise InputError(cause, hint="for example: rtops tradeoff energy storage-target --points 9")
+    case, settings = request.case, request.settings
     terminal = "initial" if settings.terminal == "value" else settings.terminal
 
     def best(objective: str, other: str, **held: float) -> Plan:
         chosen = settings.changed(
             objectives={objective: 1, other: 0}, hold={**settings.hold, **held}, terminal=terminal
         )
-        return plan_month(case, state, chosen, _Unhedged(forecaster))
+        return plan_month(PlanRequest.of(case, request.state, chosen, _Unhedged(request.forecaster)))
 
     ends = best(first, second), best(second, first)
     levels = np.linspace(ends[0].objectives[second][0], ends[1].objectives[second][0], points)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 LIKELY = 0.5  # the probability from which a month is warned of, even if the plan itself meets demand
-SHORT_SHARE = 1e-3  # of demand: a month that missed by less is not called short
 
 
 def warned_months(shortfall_mw: Sequence[float], probability: Sequence[float | None]) -> list[int]:

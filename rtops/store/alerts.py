@@ -10,7 +10,7 @@ from datetime import datetime
 from typing import Any
 
 from rtops.errors import InputError
-from rtops.store.ledger import Ledger
+from rtops.store.ledger import Ledger, timestamp
 
 SEVERITIES = ("info", "warning", "critical")
 Alert = dict[str, Any]
@@ -45,7 +45,7 @@ def report(ledger: Ledger, finding: Finding, now: datetime) -> int:
     sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? AND resolved_at IS NULL"
     if not (rows := ledger.rows(sql, finding.kind, finding.subject)):
         log.warning("alert (%s): %s", finding.severity, finding.title)
-        identity = {"kind": finding.kind, "subject": finding.subject, "opened_at": _stamp(now)}
+        identity = {"kind": finding.kind, "subject": finding.subject, "opened_at": timestamp(now)}
         return ledger.insert("alerts", **identity, **said, peak=finding.severity, news="opened")
     row = rows[0]
     if any(row[key] != value for key, value in said.items()):
@@ -64,7 +64,7 @@ def resolve(ledger: Ledger, alert: Alert, now: datetime) -> None:
     """One that nobody had been told of has simply passed."""
     log.info("resolved: %s", alert["title"])
     news = "CASE news WHEN 'opened' THEN 'passed' ELSE 'resolved' END"
-    ledger.rows(f"UPDATE alerts SET resolved_at = ?, news = {news} WHERE id = ?", _stamp(now), alert["id"])
+    ledger.rows(f"UPDATE alerts SET resolved_at = ?, news = {news} WHERE id = ?", timestamp(now), alert["id"])
 
 
 def acknowledge(ledger: Ledger, alert_id: int, now: datetime) -> None:
@@ -72,7 +72,7 @@ def acknowledge(ledger: Ledger, alert_id: int, now: datetime) -> None:
     alert = next((alert for alert in open_alerts(ledger) if alert["id"] == alert_id), None)
     if alert is None:
         raise InputError(f"there is no open alert {alert_id}", hint="`rtops alerts` lists them")
-    ledger.rows("UPDATE alerts SET acknowledged_at = ? WHERE id = ?", _stamp(now), alert_id)
+    ledger.rows("UPDATE alerts SET acknowledged_at = ? WHERE id = ?", timestamp(now), alert_id)
     if alert["kind"] == "undeliverable":
         ledger.rows("DELETE FROM outbox WHERE abandoned AND channel = ?", alert["subject"])
     if alert["kind"] in ("rejected_observations", "undeliverable"):
@@ -99,7 +99,3 @@ def take_news(ledger: Ledger) -> list[Alert]:
 def _alert(row: Any) -> Alert:
     alert = {key: value for key, value in dict(row).items() if key not in ("news", "peak")}
     return alert | {"details": json.loads(row["details"])}
-
-
-def _stamp(now: datetime) -> str:
-    return now.isoformat(timespec="seconds")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ class Ledger:
         found: str | None = self.value("SELECT value FROM meta WHERE key = ?", key)
         return found
 
+    @property
+    def is_synthetic(self) -> bool:
+        return self.meta("synthetic") == "True"
+
     def set_meta(self, key: str, value: str) -> None:
         if self.meta(key) != value:
             self.rows("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)
@@ -74,6 +79,10 @@ class Ledger:
                 partial.unlink(missing_ok=True)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"the backup to {target} failed: {error}\n  hint: check the path and the disk") from error
+
+
+def timestamp(now: datetime) -> str:
+    return now.isoformat(timespec="seconds")
 
 
 @contextmanager

@@ -7,10 +7,18 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
-from rtops.store.ledger import Ledger
+from rtops.store.ledger import Ledger, timestamp
 from rtops.system.months import Month
 
 INFLOW = "inflow_m3s"
+
+
+class Key(NamedTuple):
+    """What an observation is of. A later value with the same key corrects an earlier one."""
+
+    month: str
+    plant: str
+    name: str
 
 
 class Observation(NamedTuple):
@@ -19,19 +27,23 @@ class Observation(NamedTuple):
     name: str
     value: float
 
+    @property
+    def key(self) -> Key:
+        return Key(self.month, self.plant, self.name)
 
-def current(ledger: Ledger, first: str, last: str) -> dict[tuple[str, str, str], float]:
+
+def current(ledger: Ledger, first: str, last: str) -> dict[Key, float]:
     sql = "SELECT month, plant, name, value FROM observations WHERE month BETWEEN ? AND ? ORDER BY receipt"
-    return {(month, plant, name): value for month, plant, name, value in ledger.rows(sql, first, last)}
+    return {Key(month, plant, name): value for month, plant, name, value in ledger.rows(sql, first, last)}
 
 
-def not_from_decks(ledger: Ledger, first: str) -> set[tuple[str, str, str]]:
+def not_from_decks(ledger: Ledger, first: str) -> set[Key]:
     sql = "SELECT month, plant, name FROM observations WHERE month >= ? AND receipt NOT IN (SELECT receipt FROM decks)"
-    return {(month, plant, name) for month, plant, name in ledger.rows(sql, first)}
+    return {Key(month, plant, name) for month, plant, name in ledger.rows(sql, first)}
 
 
 def add_receipt(ledger: Ledger, source: str, now: datetime, observations: Iterable[Observation]) -> int:
-    receipt = ledger.insert("receipts", source=source, received_at=now.isoformat(timespec="seconds"))
+    receipt = ledger.insert("receipts", source=source, received_at=timestamp(now))
     sql = "INSERT INTO observations (receipt, month, plant, name, value) VALUES (?, ?, ?, ?, ?)"
     ledger.many(sql, [(receipt, *observation) for observation in observations])
     return receipt
@@ -52,7 +64,12 @@ def earliest_change(ledger: Ledger, after_receipt: int) -> Month | None:
     sql = "SELECT min(month) FROM observations INDEXED BY observations_by_receipt WHERE receipt > ?"
     observed = ledger.value(sql, after_receipt)
     deck = ledger.value("SELECT min(month) FROM decks WHERE receipt > ?", after_receipt)
-    return min([Month.parse(m) + lag for m, lag in ((observed, 1), (deck, 0)) if m], default=None)
+    touched = []
+    if observed:
+        touched.append(Month.parse(observed) + 1)
+    if deck:
+        touched.append(Month.parse(deck))
+    return min(touched, default=None)
 
 
 def plants_with_inflow(ledger: Ledger, month: Month) -> set[str]:

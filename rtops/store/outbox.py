@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from rtops.store.ledger import Ledger
+from rtops.store.ledger import Ledger, timestamp
 
 INFLUXDB = "influxdb"
 _QUEUED = "last_queued_receipt"
@@ -29,7 +29,7 @@ class NotDelivered(Exception):
 
 
 def enqueue(ledger: Ledger, channel: str, payload: dict[str, Any], now: datetime) -> None:
-    ledger.insert("outbox", channel=channel, payload=json.dumps(payload), queued_at=now.isoformat(timespec="seconds"))
+    ledger.insert("outbox", channel=channel, payload=json.dumps(payload), queued_at=timestamp(now))
 
 
 def enqueue_receipts(ledger: Ledger, now: datetime) -> None:

@@ -8,7 +8,8 @@ from datetime import datetime
 from typing import Any
 
 from rtops.errors import InputError
-from rtops.store.ledger import Ledger
+from rtops.store.ledger import Ledger, timestamp
+from rtops.store.record import PlanRecord
 from rtops.system.months import Month
 
 Json = dict[str, Any]
@@ -17,7 +18,7 @@ _HEADING = "issued, revision, provisional, issued_at, status, energy_avg_mw, sol
 
 
 @dataclass(frozen=True)
-class Issue:
+class IssuedPlan:
     """Which plan, and the last receipt that it knew of."""
 
     id: int
@@ -25,17 +26,20 @@ class Issue:
     receipt: int
 
 
-def add_plan(ledger: Ledger, plan: Json, provisional: bool, receipt: int, now: datetime) -> int:
-    issued = plan["months"][0]
+def add_plan(ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, now: datetime) -> int:
+    issued, body = plan.months[0], plan.to_dict()
+    del body["solve_seconds"]  # the same ledger then follows from the same inputs
     return ledger.insert(
         "plans",
         issued=issued,
         revision=1 + ledger.value("SELECT count(*) FROM plans WHERE issued = ?", issued),
         provisional=provisional,
         receipt=receipt,
-        issued_at=now.isoformat(timespec="seconds"),
-        **{key: plan[key] for key in ("status", "energy_avg_mw", "solve_seconds")},
-        body=json.dumps({key: value for key, value in plan.items() if key != "solve_seconds"}, separators=(",", ":")),
+        issued_at=timestamp(now),
+        status=plan.status,
+        energy_avg_mw=plan.energy_avg_mw,
+        solve_seconds=plan.solve_seconds,
+        body=json.dumps(body, separators=(",", ":")),
     )
 
 
@@ -44,26 +48,25 @@ def mark_outdated(ledger: Ledger) -> None:
     ledger.set_meta(_OUTDATED, str(ledger.value("SELECT max(id) FROM plans") or 0))
 
 
-def is_outdated(ledger: Ledger, issue: Issue) -> bool:
+def is_outdated(ledger: Ledger, issue: IssuedPlan) -> bool:
     return issue.id <= int(ledger.meta(_OUTDATED) or 0)
 
 
-def latest_final(ledger: Ledger) -> Issue | None:
+def latest_final(ledger: Ledger) -> IssuedPlan | None:
     return _issue(ledger, "NOT provisional")
 
 
-def issued_for(ledger: Ledger, month: Month) -> Issue | None:
+def issued_for(ledger: Ledger, month: Month) -> IssuedPlan | None:
     return _issue(ledger, "issued = ?", str(month))
 
 
-def plan_by_id(ledger: Ledger, plan_id: int) -> Json:
+def plan_by_id(ledger: Ledger, plan_id: int) -> PlanRecord:
     """The plan as `guidelines --json` prints it."""
     *_, body = row = ledger.rows(f"SELECT {_HEADING}, body FROM plans WHERE id = ?", plan_id)[0]
-    plan: Json = json.loads(body)
-    return plan | _heading(row)
+    return PlanRecord(**json.loads(body) | _heading(row))
 
 
-def find_plan(ledger: Ledger, issued: str | None = None, revision: int | None = None) -> Json:
+def find_plan(ledger: Ledger, issued: str | None = None, revision: int | None = None) -> PlanRecord:
     """The latest revision of the latest plan, unless another is asked for."""
     month = None if issued is None else str(Month.parse(issued))
     found = _issue(
@@ -101,9 +104,9 @@ def state_of(ledger: Ledger, month: Month) -> Json:
     return plants
 
 
-def _issue(ledger: Ledger, condition: str, *values: object) -> Issue | None:
+def _issue(ledger: Ledger, condition: str, *values: object) -> IssuedPlan | None:
     sql = f"SELECT id, issued, receipt FROM plans WHERE {condition} ORDER BY issued DESC, revision DESC LIMIT 1"
-    return next((Issue(row[0], Month.parse(row[1]), row[2]) for row in ledger.rows(sql, *values)), None)
+    return next((IssuedPlan(row[0], Month.parse(row[1]), row[2]) for row in ledger.rows(sql, *values)), None)
 
 
 def _heading(row: Any) -> Json:

@@ -10,6 +10,7 @@ from influxdb_client import Point
 
 from rtops.store import observations, plans
 from rtops.store.ledger import Ledger
+from rtops.store.record import MonthlyWithGaps, PlanRecord
 from rtops.system.months import Month
 
 _FORECAST = ("natural_inflow_m3s", "natural_inflow_p10_m3s", "natural_inflow_p90_m3s")
@@ -32,7 +33,7 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
         rows = _plan_rows(plans.plan_by_id(ledger, payload["plan"]))
     else:
         rows = _observation_rows(observations.received(ledger, payload["receipt"], payload["receipt"]))
-    label = {"data": "synthetic" if ledger.meta("synthetic") == "True" else "real"}
+    label = {"data": "synthetic" if ledger.is_synthetic else "real"}
     return [
         Point.from_dict(
             {
@@ -48,20 +49,21 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
     ]
 
 
-def _plan_rows(plan: plans.Json) -> Iterator[Row]:
+def _plan_rows(plan: PlanRecord) -> Iterator[Row]:
     """Each figure goes twice: where later plans overwrite it, and under its issue month, where they do not."""
-    issue = {"issued": plan["issued"], "revision": str(plan["revision"])}
-    provisional = {"provisional": plan["provisional"]}
-    parts: list[tuple[str, dict[str, str], plans.Json]] = [("system", {}, plan["system"])]
-    for plant, values in plan["plants"].items():
-        parts.append(("guideline", {"plant": plant}, {key: values[key] for key in _GUIDELINE}))
-        parts.append(("forecast", {"plant": plant}, {key: values[key] for key in _FORECAST if key in values}))
-        start = {"storage_start_hm3": float(values["storage_start_hm3"]), "source": values["storage_source"]}
-        yield "state", plan["issued"], {"plant": plant}, start | provisional
+    issue = {"issued": plan.issued, "revision": str(plan.revision)}
+    provisional = {"provisional": plan.provisional}
+    parts: list[tuple[str, dict[str, str], dict[str, MonthlyWithGaps]]] = [("system", {}, plan.system.series())]
+    for plant_id, plant in plan.plants.items():
+        for measurement, keys in (("guideline", _GUIDELINE), ("forecast", _FORECAST)):
+            chosen = {key: values for key, values in plant.series().items() if key in keys}
+            parts.append((measurement, {"plant": plant_id}, chosen))
+        start = {"storage_start_hm3": plant.storage_start_hm3, "source": plant.storage_source}
+        yield "state", plan.issued, {"plant": plant_id}, start | provisional
     for measurement, tags, series in parts:
-        for t, month in enumerate(plan["months"]):
-            fields = {key: float(values[t]) for key, values in series.items() if values[t] is not None} | provisional
-            yield measurement, month, tags, fields | {"issued": plan["issued"]}
+        for t, month in enumerate(plan.months):
+            fields = {key: values[t] for key, values in series.items() if values[t] is not None} | provisional
+            yield measurement, month, tags, fields | {"issued": plan.issued}
             yield f"{measurement}_issued", month, tags | issue, fields
 
 

@@ -18,7 +18,7 @@ def status_of(ledger: Ledger, now: datetime) -> dict[str, Any]:
         issues, final = plans.headings(ledger), plans.latest_final(ledger)
         status = {
             "case": ledger.meta("case"),
-            "synthetic": ledger.meta("synthetic") == "True",
+            "synthetic": ledger.is_synthetic,
             "start": ledger.meta("start"),
             "plans": len({issue["issued"] for issue in issues}),
             "latest": issues[-1] if issues else None,

@@ -64,6 +64,12 @@ class Cascade:
         return np.array([self.position[p.downstream] if p.downstream else -1 for p in self.plants])
 
     @cached_property
+    def links(self) -> tuple[Index, Index]:
+        """The plants that flow into another, and the plant that each flows into."""
+        upper = np.flatnonzero(self.downstream >= 0)
+        return upper, self.downstream[upper]
+
+    @cached_property
     def top_down(self) -> tuple[int, ...]:
         """Positions, each before the plant that it flows into."""
         return tuple(sorted(range(len(self)), key=lambda i: -len(self.river_below(i))))
@@ -101,8 +107,8 @@ class Cascade:
     def from_upstream(self, flow: Array) -> Array:
         """For each plant, the sum over the plants directly above it."""
         total = np.zeros_like(flow)
-        feeds = self.downstream >= 0
-        np.add.at(total.T, self.downstream[feeds], flow.T[feeds])
+        upper, lower = self.links
+        np.add.at(total.T, lower, flow.T[upper])
         return total
 
     def local_inflow_m3s(self, natural_m3s: Array) -> Array:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtops.system.routing import kept_hm3, local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
 
@@ -60,12 +61,12 @@ def simulate(
     ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, window.shape)
     floor = np.fmin(cascade.column("min_storage_hm3") if floor_hm3 is None else floor_hm3, ceiling)
     forgone = np.zeros(window.shape) if forgone_m3s is None else forgone_m3s
-    gain_hm3 = (cascade.local_inflow_m3s(natural_m3s) - window.withdrawal_m3s + forgone) * to_hm3
+    gain_hm3 = local_gain_m3s(cascade, natural_m3s, window.withdrawal_m3s - forgone) * to_hm3
     asked_hm3 = np.fmax(outflow_m3s, 0.0) * to_hm3
     evaporation = window.physics.evaporation_hm3(start_hm3 if expected_hm3 is None else expected_hm3)
     # Evaporation depends on the storage that it helps to decide, but weakly, so a few passes settle it.
     for _ in range(_MOST_PASSES):
-        end, released, missing = _route(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
+        end, released, missing = _follow_releases(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
         begin = np.vstack([start_hm3, end[:-1]])
         used, evaporation = evaporation, window.physics.evaporation_hm3((begin + end) / 2)
         if np.abs(evaporation - used).max() < _EVAPORATION_TOLERANCE_HM3:
@@ -114,39 +115,33 @@ def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) 
     return float(np.abs(operation.storage_end_hm3 - operation.storage_start_hm3 - net_m3s * window.hm3_per_m3s).max())
 
 
-def _route(
+def _follow_releases(
     window: Window, start: Array, gain: Array, asked: Array, floor: Array, ceiling: Array
 ) -> tuple[Array, Array, Array]:
-    """Equation 10 down each river, in hm³: ending storage, release and missing water."""
-    cascade = window.cascade
-    arriving, bottom = gain.T.copy(), cascade.column("min_storage_hm3")
+    """Ending storage, release and missing water, all in hm³."""
+    bottom = window.cascade.column("min_storage_hm3")
     is_fixed = ((floor == start) & (ceiling == start)).all(axis=0)
-    end, released = np.tile(start[:, None], len(gain)), np.empty_like(arriving)
-    for i in cascade.top_down:
+    end = np.tile(start, (len(gain), 1))
+
+    def release(i: int, arriving: Array) -> Array:
         if is_fixed[i]:
-            released[i] = np.maximum(arriving[i], 0.0)
-        else:
-            months = (values.tolist() for values in (arriving[i], asked[:, i], floor[:, i], ceiling[:, i]))
-            end[i], released[i] = _reservoir(float(start[i]), float(bottom[i]), zip(*months, strict=True))
-        if cascade.downstream[i] >= 0:
-            arriving[cascade.downstream[i]] += released[i]
-    missing = np.diff(end, prepend=start[:, None]) - arriving + released
-    return end.T, released.T, np.where(missing > _ROUNDING_HM3, missing, 0.0).T
+            return np.maximum(arriving, 0.0)
+        months = (values.tolist() for values in (arriving, asked[:, i], floor[:, i], ceiling[:, i]))
+        end[:, i], releases = _reservoir(float(start[i]), float(bottom[i]), zip(*months, strict=True))
+        return np.array(releases)
+
+    arriving, released = route(window.cascade, gain, release)
+    missing = np.diff(end, prepend=start[None], axis=0) - arriving + released
+    return end, released, np.where(missing > _ROUNDING_HM3, missing, 0.0)
 
 
 def _reservoir(storage: float, bottom: float, months: Iterable[tuple[float, ...]]) -> tuple[list[float], list[float]]:
     """Each month gives the water that comes, the release wanted, the floor and the ceiling."""
     ends, releases = [], []
-    for comes, release, low, high in months:
+    for comes, wanted, floor, ceiling in months:
         water = storage + comes
-        if water - release > high:
-            storage, release = high, water - high
-        elif water - release >= low:
-            storage = water - release
-        elif water >= low:
-            storage, release = low, water - low
-        else:  # losses may take it below the floor, but not below the bottom
-            storage, release = max(water, min(storage, bottom, low)), 0.0
+        kept = kept_hm3(water, wanted, floor, ceiling)
+        releases.append(wanted if kept == water - wanted else water - kept)  # a release that was followed stays exact
+        storage = max(kept, min(storage, bottom, floor))  # losses may take it below the floor, but not the bottom
         ends.append(storage)
-        releases.append(release)
     return ends, releases

@@ -13,10 +13,11 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from rtops.errors import InputError, RtopsError
-from rtops.exports import plan_csv
+from rtops.reports.csv_files import plan_csv
 from rtops.settings import Settings, Web, is_loopback
 from rtops.store import alerts, plans
 from rtops.store.ledger import open_ledger
+from rtops.store.record import PlanRecord
 from rtops.store.status import status_of
 from rtops.web.metrics import metrics_text
 from rtops.web.page import operator_page
@@ -43,7 +44,7 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
         with open_ledger(settings.ledger) as ledger:
             return status_of(ledger, clock())
 
-    def plan(issued: str) -> plans.Json:
+    def plan(issued: str) -> PlanRecord:
         with open_ledger(settings.ledger) as ledger:
             return plans.find_plan(ledger, None if issued == "latest" else issued, _revision())
 
@@ -83,7 +84,7 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
     @app.get("/api/plans/<issued>.csv")
     def plan_file(issued: str) -> Response:
         found = plan(issued)
-        name = f"attachment; filename=guidelines-{found['issued']}.csv"
+        name = f"attachment; filename=guidelines-{found.issued}.csv"
         return Response(plan_csv(found), mimetype="text/csv", headers={"Content-Disposition": name})
 
     @app.get("/api/alerts")
@@ -98,8 +99,11 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
             raise InputError("an upload must hold one file", hint="post each file by itself")
         return take(next(iter(request.files.values())).read() if is_upload else request.get_data())
 
+    @app.get("/api/plans/<issued>")
+    def plan_json(issued: str) -> dict[str, Any]:
+        return plan(issued).to_dict()
+
     app.get("/api/status")(status)
-    app.get("/api/plans/<issued>")(plan)
     return app
 
 

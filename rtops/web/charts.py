@@ -7,6 +7,8 @@ from html import escape
 from itertools import cycle
 from typing import Any
 
+from rtops.store.record import PlantRecord
+
 Figure = dict[str, Any]
 Values = Sequence[float | None]
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -62,12 +64,13 @@ def storage(name: str, months: Sequence[str], runs: Mapping[str, Values], limits
     return figure(f"{name}: storage at month's end", "hm³", [*by_run(months, runs, list(runs)), *bounds])
 
 
-def fan(name: str, months: Sequence[str], plant: Mapping[str, Any]) -> Figure:
-    traces = [line(months, plant["natural_inflow_m3s"], "forecast", COLOURS[0])]
-    if "natural_inflow_p10_m3s" in plant:
-        low, high = (line(months, plant[f"natural_inflow_p{p}_m3s"], f"{p}%", COLOURS[4], width=0.5) for p in (10, 90))
+def fan(months: Sequence[str], plant: PlantRecord) -> Figure:
+    traces = [line(months, plant.natural_inflow_m3s, "forecast", COLOURS[0])]
+    if plant.natural_inflow_p10_m3s and plant.natural_inflow_p90_m3s:
+        low = line(months, plant.natural_inflow_p10_m3s, "10%", COLOURS[4], width=0.5)
+        high = line(months, plant.natural_inflow_p90_m3s, "90%", COLOURS[4], width=0.5)
         traces = [low, high | {"fill": "tonexty", "fillcolor": "rgba(86, 180, 233, 0.25)"}, *traces]
-    return figure(f"{name}: natural inflow", "m³/s", traces)
+    return figure(f"{plant.name}: natural inflow", "m³/s", traces)
 
 
 def _text(name: str) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from rtops.store.alerts import SEVERITIES
+from rtops.store.record import PlanRecord
 
 
-def metrics_text(status: dict[str, Any], plan: dict[str, Any] | None) -> bytes:
+def metrics_text(status: dict[str, Any], plan: PlanRecord | None) -> bytes:
     registry = CollectorRegistry()
 
     def gauge(name: str, about: str, *labels: str) -> Gauge:
@@ -29,11 +30,11 @@ def metrics_text(status: dict[str, Any], plan: dict[str, Any] | None) -> bytes:
         sum(q["abandoned"] for q in status["queue"].values())
     )
     if plan:
-        issued_at = datetime.fromisoformat(plan["issued_at"]).timestamp()
+        issued_at = datetime.fromisoformat(plan.issued_at).timestamp()
         gauge("plan_timestamp_seconds", "When the latest plan was issued.").set(issued_at)
-        gauge("plan_provisional", "1 if it is provisional.").set(plan["provisional"])
-        gauge("plan_fallback", "1 if its solver fell back.").set(plan["status"] == "fallback")
-        gauge("plan_solve_seconds", "How long it took.").set(plan["solve_seconds"])
-        gauge("plan_energy_avg_mw", "Its average generation.").set(plan["energy_avg_mw"])
-        gauge("plan_shortfall_max_mw", "Its largest shortfall.").set(max(plan["system"]["shortfall_mw"]))
+        gauge("plan_provisional", "1 if it is provisional.").set(plan.provisional)
+        gauge("plan_fallback", "1 if its solver fell back.").set(plan.status == "fallback")
+        gauge("plan_solve_seconds", "How long it took.").set(plan.solve_seconds)
+        gauge("plan_energy_avg_mw", "Its average generation.").set(plan.energy_avg_mw)
+        gauge("plan_shortfall_max_mw", "Its largest shortfall.").set(max(plan.system.shortfall_mw))
     return generate_latest(registry)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.summary import all_runs, notes_of, score_tables
+from rtops.backtest.comparison import all_runs
+from rtops.reports.backtest_tables import notes_of, score_tables
 from rtops.web import charts
 from rtops.web.rendering import render
 

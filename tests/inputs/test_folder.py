@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtops
-from rtops.inputs.folder import case_files, write_case
+from rtops.inputs.case.folder import case_files, write_case
 from rtops.system.months import Month
 from tests.support.cases import random_case
 from tests.support.sites import START, Site, river

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.inputs.folder import case_files
+from rtops.inputs.case.folder import case_files
 from rtops.inputs.newave.importer import import_deck
 from rtops.system.months import Month
 from rtops.system.window import window_of

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.daemon.duties import Duties
-from rtops.inputs.folder import write_case
+from rtops.daemon.monthly_cycle import MonthlyCycle
+from rtops.inputs.case.folder import write_case
 from rtops.settings import load_settings
 from rtops.system.months import Month
 from rtops.system.window import window_of
@@ -141,7 +141,7 @@ def test_the_daemon_polls_only_when_asked_and_keeps_a_correction(cli, ons, tmp_p
     site.drop(START, a=70, b=90)
     site.wake()
     ons.years = {2001: ons_daily(START.span(2), FLOWS, days=3)}
-    Duties(load_settings(site.config)).poll_ons()
+    MonthlyCycle(load_settings(site.config)).poll_ons()
     assert site.rows("SELECT value FROM observations WHERE plant = 'a' AND name = 'inflow_m3s'") == [(80,), (70,)]
 
 

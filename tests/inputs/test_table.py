@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtops.errors import InputError
-from rtops.exports import csv_text
-from rtops.inputs import files
-from rtops.inputs.monthly import INFLOW, read_observed
-from rtops.inputs.table import parse_table
+from rtops.inputs.case.monthly import INFLOW, read_observed
+from rtops.inputs.tables import files
+from rtops.inputs.tables.table import parse_table
+from rtops.inputs.tables.writing import csv_text
 from rtops.system.plants import Cascade
 from tests.support.cases import plant
 
@@ -150,7 +150,7 @@ def test_sizes_beyond_the_limits_are_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit of 128 MB"):
         files.read_bytes(tmp_path / "big.csv")
     for module in ("files", "sheets"):
-        monkeypatch.setattr(f"rtops.inputs.{module}.MAX_UNPACKED_BYTES", 2**20)
+        monkeypatch.setattr(f"rtops.inputs.tables.{module}.MAX_UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile(bomb := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(2**21))
     for packed in (gzip.compress(bytes(2**21)), bomb.getvalue()):

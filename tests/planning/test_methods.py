@@ -7,15 +7,13 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.inputs.folder import write_case
-from rtops.inputs.forecasters import forecaster_named
-from rtops.planning import screening
-from rtops.planning.cycle import task_for
-from rtops.planning.expressions import functions_of
-from rtops.planning.problem import state_problem
-from rtops.planning.reduction import reduce
+from rtops.inputs.case.folder import write_case
+from rtops.inputs.plan_request import request_for
+from rtops.planning.cycle import problem_for
+from rtops.planning.model import screening
 from rtops.planning.settings import ObjectiveName, PlanSettings
-from rtops.planning.state import starting_state
+from rtops.planning.solvers.expressions import functions_of
+from rtops.planning.solvers.reduction import reduce
 from tests.support.cases import METHODS, plan, random_case
 
 OBJECTIVES = get_args(ObjectiveName)
@@ -79,8 +77,7 @@ def test_the_shortcuts_for_large_problems_lose_next_to_nothing(seed, monkeypatch
 def test_our_derivatives_are_casadis():
     random = random_case(3, months=4)
     settings = PlanSettings(months=4, objectives={"energy": 1, "complement": 1, "spill": 1}, demand_mw=50)
-    state = starting_state(random, random.inflows_m3s.first)
-    program = state_problem(task_for(random, state, settings, forecaster_named("perfect", random))[0]).program
+    program = problem_for(request_for(random, "2001-04", settings.changed(forecast="perfect")))[0].program
     reduced = reduce(program, program.bounds, program.exact(program.bounds.lower))
     nlp, ours = functions_of(program, reduced, program.cost)
     z, weights = (np.random.default_rng(0).random(len(each)) for each in (reduced.free, reduced.rows))

@@ -11,9 +11,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import tomli_w
 
-from rtops.daemon.duties import Duties
-from rtops.inputs.files import write_whole
-from rtops.inputs.folder import write_case
+from rtops.daemon.monthly_cycle import MonthlyCycle
+from rtops.inputs.case.folder import write_case
+from rtops.inputs.tables.files import write_whole
 from rtops.settings import load_settings
 from rtops.store import plans
 from rtops.store.ledger import open_to_read
@@ -69,14 +69,14 @@ class Site:
         """One pass of a freshly started daemon, on this day. Gives the number of plans issued."""
         if month:
             self.now = month.begins + timedelta(days=day - 0.5)
-        duties = Duties(load_settings(self.config), lambda: self.now)
-        issued = duties.plan()
-        self.failures = duties.deliver()
+        cycle = MonthlyCycle(load_settings(self.config), lambda: self.now)
+        issued = cycle.plan()
+        self.failures = cycle.deliver()
         return issued
 
     def plan(self, issued=None, revision=None):
         with open_to_read(self.ledger) as ledger:
-            return plans.find_plan(ledger, issued and str(issued), revision)
+            return plans.find_plan(ledger, issued and str(issued), revision).to_dict()
 
     def status(self):
         with open_to_read(self.ledger) as ledger:

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import sync_playwright
 
-from rtops.daemon.duties import Duties
+from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.settings import load_settings
 from rtops.web.server import serving
 from tests.support import needs
@@ -23,8 +23,8 @@ def serve():
     with ExitStack() as stack:
 
         def start(site):
-            duties = Duties(load_settings(site.config), lambda: site.now)
-            return stack.enter_context(serving(duties.settings, duties.clock, duties.take_posted))
+            cycle = MonthlyCycle(load_settings(site.config), lambda: site.now)
+            return stack.enter_context(serving(cycle.settings, cycle.clock, cycle.take_posted))
 
         yield start
 

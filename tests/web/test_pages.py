@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 from playwright.sync_api import expect
 
-from rtops.inputs.folder import write_case
+from rtops.inputs.case.folder import write_case
 from rtops.system.series import Series
 from tests.support import cases
 from tests.support.sites import START, Site, river

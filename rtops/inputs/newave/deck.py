@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 
 from rtops.errors import InputError
-from rtops.inputs.files import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, decode, read_bytes, too_large
+from rtops.inputs.tables.files import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, decode, read_bytes, too_large
 from rtops.system.months import Month
 
 Files = dict[str, Callable[[], bytes]]

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from rtops.errors import Fault, InputError
-from rtops.inputs.folder import case_files, case_from_files
-from rtops.inputs.names import PlantFinder, folded
+from rtops.inputs.case.folder import case_files, case_from_files
 from rtops.inputs.newave import changes, limits, rivers
 from rtops.inputs.newave.deck import Deck, open_deck
 from rtops.inputs.newave.load import read_demand
 from rtops.inputs.newave.register import Entry, read_entries
 from rtops.inputs.newave.study import Study, read_gauges, read_study
 from rtops.inputs.newave.tailraces import tailraces
+from rtops.inputs.tables.names import PlantFinder, folded
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.months import Month
 from rtops.system.plants import Cascade, Plant

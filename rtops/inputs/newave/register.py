@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from inewave.newave import Hidr
 from numpy.polynomial.polynomial import polyval
 
 from rtops.errors import Fault, InputError
@@ -99,8 +100,6 @@ def read_entries(deck: Deck) -> dict[int, Entry]:
 
 
 def _read_register(deck: Deck) -> dict[int, dict[str, Any]]:
-    from inewave.newave import Hidr
-
     data = deck.read("hidr.dat")
     sizes = [size for size in _RECORD_BYTES if len(data) % size == 0 and len(data) // size >= 320]
     if not sizes:

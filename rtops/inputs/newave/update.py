@@ -46,6 +46,8 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
         deck_scope=running.deck_scope,
     )
     notes = [f"Its plants and limits apply from {deck.start}."]
-    notes += [f"New plants: {', '.join(ids[plant.id] for plant in new)}."] * bool(new)
-    notes += [f"Plants that it no longer has: {', '.join(absent)}."] * bool(absent)
+    if new:
+        notes.append(f"New plants: {', '.join(ids[plant.id] for plant in new)}.")
+    if absent:
+        notes.append(f"Plants that it no longer has: {', '.join(absent)}.")
     return case, tuple(notes)

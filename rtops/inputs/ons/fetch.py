@@ -9,12 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import requests
+from requests.adapters import HTTPAdapter
+from urllib3.exceptions import MaxRetryError
+from urllib3.util import Retry
 
 from rtops.errors import StoreError
-from rtops.inputs.files import MAX_FILE_BYTES, write_whole
+from rtops.inputs.tables.files import MAX_FILE_BYTES, write_whole
 
 _FOLDER, _NAME = "dados_hidrologicos_di", "DADOS_HIDROLOGICOS_RES_{}.csv"
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_PASSING_STATUSES = frozenset({408, 429, *range(500, 600)})
 _TIME_OUTS_PER_FILE = 20  # bounds a download that trickles
 log = logging.getLogger(__name__)
 
@@ -27,8 +31,12 @@ class Source:
     retries: int
 
 
-class _TryAgain(Exception):
-    pass
+class _BadAnswer(Exception):
+    """An answer that began well, but was cut or held something else. `retry` has the attempts that are left."""
+
+    def __init__(self, reason: str, response: requests.Response) -> None:
+        super().__init__(reason)
+        self.retry: Retry = response.raw.retries or Retry(0)
 
 
 def hydrology_files(source: Source, years: range) -> list[Path]:
@@ -41,18 +49,36 @@ def hydrology_files(source: Source, years: range) -> list[Path]:
 
 
 def _fetch(session: requests.Session, source: Source, name: str, is_newest: bool) -> Path | None:
-    url, reason = f"{source.base_url}/{_FOLDER}/{name}", ""
-    for attempt in range(source.retries + 1):
-        time.sleep(min(0.25 * (2**attempt - 1), 30))
+    """urllib3 retries until an answer begins. One that then breaks off is retried under the same policy."""
+    url = f"{source.base_url}/{_FOLDER}/{name}"
+    retry = Retry(
+        total=source.retries,
+        backoff_factor=0.25,
+        backoff_max=30,
+        status_forcelist=_PASSING_STATUSES,
+        raise_on_status=False,
+        respect_retry_after_header=False,  # planning waits for the fetch
+    )
+    while True:
+        session.mount(url, HTTPAdapter(max_retries=retry))
         try:
             return _request(session, source, url, source.cache / name, is_newest)
-        except requests.Timeout:
-            reason = "it did not answer in time"
-        except requests.RequestException:
-            reason = "the connection failed or was cut"
-        except _TryAgain as error:
-            reason = str(error)
-    raise StoreError(f"{url} cannot be fetched: {reason}\n  hint: try again later; files already fetched are kept")
+        except _BadAnswer as answer:
+            try:
+                retry = answer.retry.increment("GET", url)
+            except MaxRetryError:
+                raise _not_fetched(url, str(answer)) from None
+            retry.sleep()
+        except requests.RequestException as error:
+            raise _not_fetched(url, _reason(error)) from None
+
+
+def _reason(error: requests.RequestException) -> str:
+    return "it did not answer in time" if "timed out" in str(error) else "the connection failed or was cut"
+
+
+def _not_fetched(url: str, reason: str) -> StoreError:
+    return StoreError(f"{url} cannot be fetched: {reason}\n  hint: try again later; files already fetched are kept")
 
 
 def _request(session: requests.Session, source: Source, url: str, path: Path, is_newest: bool) -> Path | None:
@@ -67,21 +93,29 @@ def _request(session: requests.Session, source: Source, url: str, path: Path, is
         if status == 404 or (status == 403 and is_newest):  # S3 can answer 403 for a year that has not begun
             log.info("%s is not on the server", path.name)
             return None
-        if status >= 500 or status in (408, 429):
-            raise _TryAgain(f"the server answered {status}")
+        if status in _PASSING_STATUSES:
+            raise _not_fetched(url, f"the server answered {status}")
         if status != 200:
             raise StoreError(f"{url} cannot be fetched: the server answered {status}\n  hint: check ons.base_url")
-        data, deadline = bytearray(), time.monotonic() + _TIME_OUTS_PER_FILE * source.timeout_seconds
-        for chunk in response.iter_content(2**14):
-            data += chunk
-            if len(data) > MAX_FILE_BYTES or time.monotonic() > deadline:
-                raise StoreError(f"{url} is too large or too slow\n  hint: check ons.base_url and ons.timeout_seconds")
-        if b"val_vazaonatural" not in data[:4096].lower():
-            raise _TryAgain("the answer is not a hydrology file")
-        write_whole(path, bytes(data))
+        data = _body(response, source, url)
+        write_whole(path, data)
         validators = {
             asked: response.headers[given] for given, asked in _VALIDATORS.items() if given in response.headers
         }
         write_whole(stamp, json.dumps({url: validators}))
     log.info("%s fetched (%.1f MB)", path.name, len(data) / 1e6)
     return path
+
+
+def _body(response: requests.Response, source: Source, url: str) -> bytes:
+    data, deadline = bytearray(), time.monotonic() + _TIME_OUTS_PER_FILE * source.timeout_seconds
+    try:
+        for chunk in response.iter_content(2**14):
+            data += chunk
+            if len(data) > MAX_FILE_BYTES or time.monotonic() > deadline:
+                raise StoreError(f"{url} is too large or too slow\n  hint: check ons.base_url and ons.timeout_seconds")
+    except requests.RequestException as error:
+        raise _BadAnswer(_reason(error), response) from error
+    if b"val_vazaonatural" not in data[:4096].lower():
+        raise _BadAnswer("the answer is not a hydrology file", response)
+    return bytes(data)

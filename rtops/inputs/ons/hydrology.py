@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from rtops.errors import InputError
-from rtops.inputs.dates import DateReader, ends_month
-from rtops.inputs.monthly import INFLOW, MAX_FLOW_M3S
-from rtops.inputs.table import Table
+from rtops.inputs.case.monthly import INFLOW, MAX_FLOW_M3S
+from rtops.inputs.tables.dates import DateReader, ends_month
+from rtops.inputs.tables.table import Table
 from rtops.system.months import Month
 from rtops.system.plants import Cascade, Plant
 from rtops.system.series import Array, Series
@@ -88,7 +88,7 @@ def monthly(tables: Iterable[Table], cascade: Cascade) -> Monthly:
                 f"{first + t} is partial and left out: {counts[partial].min()} of {len(days)} days at {where}."
             )
     if none := [cascade.ids[i] for i in np.flatnonzero(np.isnan(grid[:, :, 0]).all(axis=0))]:
-        notes.append(f"No inflows for {len(none)} plant(s): {', '.join(none[:8])}{', ...' * (len(none) > 8)}.")
+        notes.append(f"No inflows for {len(none)} plant(s): {', '.join(none[:8])}{', ...' if len(none) > 8 else ''}.")
     if artificial := [p.id for p, present in zip(cascade.plants, seen, strict=True) if present and p.artificial_inflow]:
         notes.append(f"{_ARTIFICIAL} is read where the history is net of a diversion: {', '.join(artificial)}.")
     return Monthly({name: found for name, found in series.items() if not np.isnan(found.values).all()}, tuple(notes))

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.dates import DateReader, ends_month
-from rtops.inputs.folder import read_case, update_case
-from rtops.inputs.monthly import INFLOW, RECORD_COLUMNS, read_long
-from rtops.inputs.names import PlantFinder
+from rtops.inputs.case.folder import read_case, update_case
+from rtops.inputs.case.monthly import INFLOW, RECORD_COLUMNS, read_long
 from rtops.inputs.ons import hydrology
-from rtops.inputs.table import Table, read_table
+from rtops.inputs.tables.dates import DateReader, ends_month
+from rtops.inputs.tables.names import PlantFinder
+from rtops.inputs.tables.table import Table, read_table
 from rtops.system.case import Case
 from rtops.system.limits import Limit
 from rtops.system.months import Month
@@ -62,7 +62,7 @@ def _starting_point(folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
         return case, []
     note = "The synthetic inflows, records and demand are dropped, so that no month of the case is synthetic."
     empty = case.inflows_m3s.before(case.inflows_m3s.first)
-    return Case(folder.resolve().name, case.cascade, empty, limits=case.limits), [note] * exists
+    return Case(folder.resolve().name, case.cascade, empty, limits=case.limits), [note] if exists else []
 
 
 def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:

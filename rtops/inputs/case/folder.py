@@ -1,0 +1,136 @@
+"""The case folder, read and written."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtops.errors import Fault, InputError
+from rtops.inputs.case.limits import limits_text, read_limits
+from rtops.inputs.case.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
+from rtops.inputs.case.plants import plants_text, read_plants
+from rtops.inputs.tables.files import write_whole
+from rtops.inputs.tables.table import Table, read_table
+from rtops.inputs.tables.writing import csv_text
+from rtops.system.case import DEMAND_NAMES, RECORD_NAMES, Case
+from rtops.system.months import Month
+from rtops.system.series import Series, stacked
+
+T = TypeVar("T")
+TABLES = ("inflows", "records", "demand", "limits")
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", ".csv.csv")
+
+
+def load_case(folder: str | Path) -> Case:
+    """Read a case folder. Raises InputError with every problem in it."""
+    return read_case(Path(folder), needs_inflows=True)
+
+
+def read_case(folder: Path, needs_inflows: bool) -> Case:
+    if not folder.is_dir():
+        raise InputError("no such case folder", folder, hint="a case is a folder with plants.toml and inflows.csv")
+    faults: list[Fault] = []
+    cascade, about = read_plants(next(iter(_named(folder, "plants", (".toml",))), folder / "plants.toml"), faults)
+
+    def read(name: str, parse: Callable[[Table], T]) -> T | None:
+        try:
+            paths = table_paths(folder, name)
+            if len(paths) > 1:
+                raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
+            if name == "inflows" and needs_inflows:
+                return parse(read_table(paths[0] if paths else folder / "inflows.csv"))
+            return parse(table) if paths and len(table := read_table(paths[0])) else None
+        except InputError as error:
+            faults.extend(error.faults)
+            return None
+
+    inflows = read("inflows", lambda table: read_inflows(table, cascade))
+    records = read("records", lambda table: read_long(table, cascade, RECORD_COLUMNS))
+    demand = read("demand", read_demand)
+    limits = read("limits", lambda table: read_limits(table, cascade))
+    if faults:
+        raise InputError(faults)
+    return Case(
+        name=about.name or folder.resolve().name,
+        cascade=cascade,
+        inflows_m3s=inflows or Series(Month(0), np.empty((0, len(cascade)))),
+        records=records or {},
+        demand=demand or {},
+        limits=limits or (),
+        synthetic=about.synthetic,
+        start=Month.parse(about.start) if about.start else None,
+        provisional_from=Month.parse(about.provisional_from) if about.provisional_from else None,
+        deck_scope=about.deck_scope,
+    )
+
+
+def table_paths(folder: Path, name: str) -> list[Path]:
+    """The files that hold one of TABLES, in any of the forms that are read."""
+    return _named(folder, name, _ENDINGS)
+
+
+def case_files(case: Case) -> dict[str, str]:
+    """The text of each file of the case's folder."""
+    ids = case.cascade.ids
+    files = {"inflows.csv": flows_text(ids, case.inflows_m3s)}
+    if names := [name for name in RECORD_NAMES if name in case.records]:
+        first, values = stacked([case.records[name] for name in names], axis=-1)
+        rows = [[first + t, ids[i], *values[t, i]] for t, i in np.argwhere(~np.isnan(values).all(axis=2)).tolist()]
+        files["records.csv"] = csv_text(["month", "plant", *names], rows)
+    if names := [name for name in DEMAND_NAMES if name in case.demand]:
+        first, values = stacked([case.demand[name] for name in names], axis=-1)
+        files["demand.csv"] = csv_text(["month", *names], [[first + t, *row] for t, row in enumerate(values)])
+    if case.limits:
+        files["limits.csv"] = limits_text(case.limits)
+    return files | {"plants.toml": plants_text(case)}
+
+
+def case_from_files(files: dict[str, str]) -> Case:
+    """The inverse of `case_files`, with every check that a folder gets."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        return load_case(folder)
+
+
+def flows_text(plant_ids: tuple[str, ...], flows: Series) -> str:
+    return csv_text(["month", *plant_ids], [[flows.first + t, *row] for t, row in enumerate(flows.values.tolist())])
+
+
+def write_case(case: Case, folder: Path) -> None:
+    """Write a case into a folder that holds none."""
+    if (
+        folder.is_file()
+        or (folder.is_dir() and any(table_paths(folder, name) for name in TABLES))
+        or (folder / "plants.toml").exists()
+    ):
+        raise InputError("it already exists", folder, hint="choose a new folder for the case")
+    for name, text in case_files(case).items():
+        write_whole(folder / name, text)
+
+
+def update_case(before: Case | None, case: Case, folder: Path) -> None:
+    """Rewrite the files that differ from `before`'s, keeping each old one as NAME.bak.
+
+    plants.toml goes last: until then a synthetic case is still labelled as one.
+    """
+    old, new = case_files(before) if before else {}, case_files(case)
+    for name in (*(f"{table}.csv" for table in TABLES), "plants.toml"):
+        if before and old.get(name) == new.get(name):
+            continue
+        existing = _named(folder, Path(name).stem, (*_ENDINGS, ".toml")) if folder.is_dir() else []
+        for path in existing:
+            write_whole(path.with_name(f"{path.name}.bak"), path.read_bytes())
+        if name in new:
+            write_whole(folder / name, new[name])
+        for path in existing:
+            if name not in new or not path.samefile(folder / name):
+                path.unlink()
+
+
+def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.name.lower() in [stem + ending for ending in endings])

@@ -1,0 +1,177 @@
+"""plants.toml: the `[[plant]]` tables, and the optional `[case]` table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import tomli_w
+from numpy.polynomial.polynomial import polyval
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from rtops.errors import Fault, InputError, suggest
+from rtops.errors.validation import MonthText, checked
+from rtops.inputs.tables.files import read_toml
+from rtops.inputs.tables.names import PlantFinder, folded
+from rtops.system.case import Case
+from rtops.system.plants import Cascade, Plant
+
+FORMAT = 1
+MAX_PLANTS = 2000
+Amount = Annotated[float, Field(ge=0, le=1e7)]
+Polynomial = Annotated[
+    tuple[float, ...], BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given)
+]
+_STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True)
+
+
+class About(BaseModel):
+    """The `[case]` table."""
+
+    model_config = _STRICT
+
+    format: int = FORMAT
+    name: str | None = None
+    synthetic: bool = False
+    start: MonthText | None = None
+    provisional_from: MonthText | None = None
+    deck_scope: str | None = None
+
+
+class _PlantTable(BaseModel):
+    model_config = _STRICT
+
+    id: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
+    name: str | None = None
+    code: int | None = None
+    downstream: str | None = None
+    min_storage_hm3: Amount
+    max_storage_hm3: Amount
+    initial_storage_hm3: Amount
+    min_turbine_m3s: Amount = 0.0
+    max_turbine_m3s: Amount
+    capacity_mw: Amount
+    installed_mw: Amount | None = None
+    productivity_mw_per_m3s_m: float = Field(ge=0, le=1)
+    head_loss_m: Amount = 0.0
+    head_loss_pct: float = Field(default=0.0, ge=0, lt=100)
+    forebay_m: Polynomial = Field(min_length=1, max_length=5)
+    tailrace_m: Polynomial = Field(min_length=1, max_length=5)
+    tailrace_max_flow_m3s: float | None = Field(default=None, gt=0)
+    spill_raises_tailrace: bool = True
+    area_km2: Polynomial = Field(default=(), max_length=5)
+    evaporation_mm: tuple[float, ...] = ()
+    artificial_inflow: bool = False
+
+
+def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
+    """Adds what is wrong to `faults`. A faulty plant keeps its names, so that the other files can still be checked."""
+    document, text = read_toml(path)
+    heading = document.get("case", {})
+    if isinstance(heading, dict) and isinstance(heading.get("format"), int) and heading["format"] > FORMAT:
+        raise InputError(f"the case is in format {heading['format']}, from a newer rtops", path, hint="upgrade rtops")
+    tables = document.get("plant")
+    if not (isinstance(tables, list) and tables and all(isinstance(table, dict) for table in [*tables, heading])):
+        raise InputError("it needs one [[plant]] table for each plant", path, hint="`rtops init DIR` writes an example")
+    if len(tables) > MAX_PLANTS:
+        raise InputError(f"it has more than the limit of {MAX_PLANTS:,} plants", path, hint="split it by basin")
+    for key in sorted(document.keys() - {"plant", "case"}):
+        faults.append(Fault(f"unknown key '{key}'", str(path), hint=suggest(key, ["plant", "case"])))
+    try:
+        about = checked(About, heading, lambda _: str(path))
+    except InputError as error:
+        about = About()
+        faults += error.faults
+    lines = _key_lines(text)
+    plants, problems = [], []
+    for k, table in enumerate(tables):
+        plant, found = _plant(table, k)
+        plants.append(plant)
+        problems += [(k, *problem) for problem in found]
+    problems += _join_rivers(plants)
+    for k, key, cause, hint in problems:
+        row = lines[k].get(key, lines[k][""]) if k < len(lines) else None
+        faults.append(Fault(f"plant '{plants[k].id}': {cause}", str(path), row, hint))
+    return Cascade(tuple(plants)), about
+
+
+def plants_text(case: Case) -> str:
+    about = {key: getattr(case, key) for key in About.model_fields if key != "format" and getattr(case, key)}
+    heading = {"format": FORMAT} | {key: value if value is True else str(value) for key, value in about.items()}
+    parts = [tomli_w.dumps({"case": heading})]
+    for plant in case.cascade.plants:
+        values = asdict(plant)
+        lines = [
+            f"{key} = [{', '.join(repr(float(x)) for x in value)}]\n"
+            if isinstance(value, tuple)
+            else tomli_w.dumps({key: float(value) if isinstance(value, float) else value})
+            for key, field in _PlantTable.model_fields.items()
+            if (value := values[key]) != field.default
+        ]
+        parts.append("[[plant]]\n" + "".join(lines))
+    return "\n".join(parts)
+
+
+def _plant(table: dict[str, Any], position: int) -> tuple[Plant, list[tuple[str, str, str | None]]]:
+    """The plant, and its problems as key, cause and hint."""
+    try:
+        plant = Plant(**checked(_PlantTable, table, lambda where: where[0]).model_dump())
+    except InputError as error:
+        names: dict[str, Any] = {key: str(table[key]) for key in ("name", "code", "downstream") if key in table}
+        stand_in = Plant(str(table.get("id", f"number {position + 1}")), 0, 1e7, 0, 0, 0, 0, (1.0,), (0.0,), **names)
+        return stand_in, [(fault.file or "", fault.cause, fault.hint) for fault in error.faults]
+    return plant, list(_inconsistencies(plant))
+
+
+def _inconsistencies(plant: Plant) -> Iterator[tuple[str, str, str | None]]:
+    for low, high in (("min_storage_hm3", "max_storage_hm3"), ("min_turbine_m3s", "max_turbine_m3s")):
+        if getattr(plant, low) > getattr(plant, high):
+            cause = f"crossed bounds: {low} {getattr(plant, low):g} is above {high} {getattr(plant, high):g}"
+            yield low, cause, "lower the minimum or raise the maximum"
+    if len(plant.evaporation_mm) not in (0, 12):
+        yield "evaporation_mm", "evaporation_mm needs twelve values", "give one for each month, January first"
+    if any(plant.evaporation_mm) and not plant.area_km2:
+        yield "evaporation_mm", "evaporation_mm needs area_km2", "add the area as a polynomial in the forebay level"
+    head_m = polyval(plant.max_storage_hm3, plant.forebay_m) - plant.tailrace_m[0] - plant.head_loss_m
+    if plant.max_turbine_m3s * plant.capacity_mw > 0 and not 0 < head_m < 5000:
+        yield "forebay_m", f"the head when full is {head_m:g} m", "polynomials start at the constant term"
+
+
+def _join_rivers(plants: list[Plant]) -> Iterator[tuple[int, str, str, str | None]]:
+    """Turn each `downstream` into an id, in place. One that is at fault is cut."""
+    for key in ("id", "code"):
+        seen: dict[object, int] = {}
+        for k, plant in enumerate(plants):
+            if (value := getattr(plant, key)) is not None and seen.setdefault(folded(str(value)) or value, k) != k:
+                yield k, key, f"duplicate {key} '{value}'", f"give each plant its own {key}"
+    finder = PlantFinder(Cascade(tuple(plants)))
+    below: dict[int, int] = {}
+    for k, plant in enumerate(plants):
+        try:
+            if plant.downstream:
+                river = [finder.position(plant.downstream)]
+                while river[-1] in below:
+                    river.append(below[river[-1]])
+                if river[-1] == k:
+                    loop = " → ".join(plants[i].id for i in (k, *river))
+                    raise InputError(
+                        f"cycle in the cascade: {loop}", hint="leave downstream out at a river's last plant"
+                    )
+                below[k] = river[0]
+        except InputError as error:
+            yield k, "downstream", f"downstream: {error.faults[0].cause}", error.faults[0].hint
+        plants[k] = replace(plant, downstream=plants[below[k]].id if k in below else None)
+
+
+def _key_lines(text: str) -> list[dict[str, int]]:
+    """For each plant, the line of each key, and of its heading under "". tomllib keeps no positions."""
+    found: list[dict[str, int]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if re.match(r"\s*\[\[\s*plant\s*\]\]", line):
+            found.append({"": number})
+        elif found and (key := re.match(r"\s*(\w+)\s*=", line)):
+            found[-1].setdefault(key[1], number)
+    return found

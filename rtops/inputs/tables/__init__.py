@@ -1,0 +1,1 @@
+"""Tables as people save them: encodings, sheets, headers, numbers and dates."""

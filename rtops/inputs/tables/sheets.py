@@ -1,0 +1,119 @@
+"""From a file's bytes to rows of text, whether it is CSV, TSV, gzip or xlsx."""
+
+from __future__ import annotations
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from rtops.errors import InputError
+from rtops.inputs.tables.files import MAX_UNPACKED_BYTES, decode, gunzipped, too_large
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+HeaderTest = Callable[[Sequence[str]], bool]
+MOST_TITLE_ROWS = 50
+MAX_CELLS = 20_000_000
+_END = "\x03"
+
+
+class Unfinished(list[str]):
+    """The cells of a last line that has no line end."""
+
+
+class Exact(str):
+    """A spreadsheet's number. It has a decimal point, whatever the text cells around it use."""
+
+
+def rows_from_header(data: bytes, file: str, is_header: HeaderTest) -> tuple[list[Row], str]:
+    """The header row and the non-blank rows after it, or none if there is no header; and the delimiter."""
+    data = gunzipped(data, file)
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook_rows(data, file, is_header), "\t"
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or protected Excel workbook", file, hint="save it as .xlsx or CSV")
+    text = decode(data, file)
+    if not text.strip():
+        raise InputError("the file is empty", file, hint="save it again")
+    top = "\n".join(text[: 2**20].split("\n")[: 4 * MOST_TITLE_ROWS])
+    widths = {}
+    for delimiter in ",;\t|":
+        lines = (_text_rows(line, delimiter, file, strict=False) for line in top.split("\n"))
+        header = next((cells for rows in lines for _, cells in rows if is_header(cells)), [])
+        widths[delimiter] = len(header)
+    delimiter = max(widths, key=widths.__getitem__)
+    if text.count(delimiter) + text.count("\n") > MAX_CELLS:
+        raise _too_many_cells(file)
+    *rows, (_, end) = _text_rows(f"{text}\n{_END}", delimiter, file, strict=True)
+    if end != [_END]:
+        raise InputError("a quote is never closed", file, rows[-1][0] + 1 if rows else 1, "close it or remove it")
+    if not text.endswith("\n"):
+        rows[-1] = rows[-1][0], Unfinished(rows[-1][1])
+    return _after_titles(rows, is_header), delimiter
+
+
+def _text_rows(text: str, delimiter: str, file: str, strict: bool) -> Iterable[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip().strip("\u200b") for cell in cells]
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"it is not a table: {error}", file, reader.line_num, "look for a stray quote") from error
+
+
+def _after_titles(rows: Iterable[Row], is_header: HeaderTest) -> list[Row]:
+    filled = (row for row in rows if any(row[1]))
+    header = next((row for row in islice(filled, MOST_TITLE_ROWS) if is_header(row[1])), None)
+    return [header, *filled] if header else []
+
+
+def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> list[Row]:
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
+            raise too_large(file, "unpacked, it is", MAX_UNPACKED_BYTES)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            tables = {
+                sheet.title: rows
+                for sheet in book.worksheets
+                if sheet.sheet_state == "visible" and (rows := _after_titles(_sheet_rows(sheet, file), is_header))
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        raise InputError("it is not a readable xlsx workbook", file, hint="save it again as .xlsx or CSV") from error
+    if len(tables) > 1:
+        raise InputError(f"several sheets hold a table: {', '.join(tables)}", file, hint="keep one in each file")
+    return next(iter(tables.values()), [])
+
+
+def _sheet_rows(sheet: Any, file: str) -> Iterable[Row]:
+    sheet.reset_dimensions()  # some writers state them wrongly
+    cells = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if (cells := cells + len(row) + 1) > MAX_CELLS:
+            raise _too_many_cells(file)
+        yield number, [_cell_text(cell) for cell in row]
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        as_shown = 100 if "%" in cell.number_format.replace('"%"', "").replace("\\%", "") else 1
+        return Exact(format((Decimal(repr(value)) * as_shown).normalize(), "f"))
+    return "" if value is None else str(value).strip()
+
+
+def _too_many_cells(file: str) -> InputError:
+    return InputError(f"it has more than the limit of {MAX_CELLS:,} cells", file, hint="split it into parts")

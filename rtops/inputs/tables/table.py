@@ -1,0 +1,168 @@
+"""The one table reader behind every input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtops.errors import Fault, InputError, suggest
+from rtops.inputs.tables.dates import DateReader
+from rtops.inputs.tables.files import read_bytes
+from rtops.inputs.tables.names import REMARK, PlantFinder, column_key, folded
+from rtops.inputs.tables.numbers import decimal_mark, parse_number
+from rtops.inputs.tables.sheets import Exact, Unfinished, rows_from_header
+from rtops.system.months import Month
+from rtops.system.plants import Cascade
+from rtops.system.series import Array
+
+T = TypeVar("T")
+_ANCHORS = frozenset({"month", "plant", "limit", "din_instante", "cod_usina", "id_reservatorio"})
+_UNITS = frozenset({"", "m3_s", "m3s", "hm3", "pct", "mw", "mwmed", "yyyy_mm", "aaaa_mm", "mm_aaaa"})  # under a header
+_MOST_FAULTS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of text under our names for them. Reading a column adds to `faults`, which `check` raises together."""
+
+    file: str
+    header_row: int
+    headers: dict[str, str]
+    columns: dict[str, list[str]]
+    row_numbers: list[int]
+    delimiter: str
+    faults: list[Fault] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def fault(self, index: int | None, cause: str, hint: str | None = None) -> None:
+        """Record a problem in the row at this index, or in the header."""
+        self.faults.append(Fault(cause, self.file, self.header_row if index is None else self.row_numbers[index], hint))
+
+    def check(self) -> None:
+        found = sorted(dict.fromkeys(self.faults), key=lambda fault: fault.row or 0)
+        if len(found) > _MOST_FAULTS:
+            found[_MOST_FAULTS:] = [Fault(f"and {len(found) - _MOST_FAULTS} more problems", self.file)]
+        if found:
+            raise InputError(found)
+
+    def expect(self, required: Collection[str], optional: Collection[str] | None = None) -> None:
+        """Stop if a required column is absent. With `optional`, any other column is a fault."""
+        for key in self.columns if optional is not None else ():
+            if key not in (known := [*required, *(optional or ())]):
+                self.fault(None, f"unknown column '{self.headers[key]}'", suggest(key, known))
+        if absent := [key for key in required if key not in self.columns]:
+            self.fault(None, f"there is no column named {', '.join(absent)}", "add it to the header")
+            self.check()
+
+    def rows(self, indices: Sequence[int]) -> Table:
+        columns = {key: [cells[k] for k in indices] for key, cells in self.columns.items()}
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[k] for k in indices])
+
+    def text(self, key: str) -> list[str]:
+        return self.columns.get(key) or [""] * len(self)
+
+    def parsed(self, key: str, parse: Callable[[str], T], label: str = "") -> list[T | None]:
+        """Each cell through `parse`, with None and a fault where it raises InputError."""
+        found: list[T | None] = []
+        for index, cell in enumerate(self.text(key)):
+            try:
+                found.append(parse(cell))
+            except InputError as error:
+                self.fault(index, label + error.faults[0].cause, error.faults[0].hint)
+                found.append(None)
+        return found
+
+    def months(self, key: str = "month", years_ahead: int = 1) -> list[Month | None]:
+        return self.parsed(key, DateReader(self.text(key), years_ahead).month)
+
+    def plants(self, cascade: Cascade) -> list[int | None]:
+        return self.parsed("plant", PlantFinder(cascade).position)
+
+    def numbers(self, keys: Sequence[str], required: bool = False) -> dict[str, Array]:
+        """These columns, NaN where blank. Ask for all at once: together they settle the decimal mark."""
+        typed = (cell for key in keys for cell in self.text(key) if not isinstance(cell, Exact))
+        mark = decimal_mark(typed, self.delimiter)
+
+        def parse(cell: str) -> float:
+            number = float(cell) if isinstance(cell, Exact) else parse_number(cell, mark)
+            if required and math.isnan(number):
+                raise InputError("the value is missing", hint="fill it in")
+            return number
+
+        return {key: np.array(self.parsed(key, parse, f"{self.headers.get(key, key)}: "), dtype=float) for key in keys}
+
+
+def read_table(path: Path) -> Table:
+    return parse_table(read_bytes(path), str(path))
+
+
+def parse_table(data: bytes, file: str) -> Table:
+    rows, delimiter = rows_from_header(data, file, _is_header)
+    if not rows:
+        raise InputError("no header row was found", file, hint="name the columns in a row: month, then the others")
+    (header_row, header), *body = rows
+    body = [row for row in body if row[1] != header and not _is_comment(row[1])]
+    if body and all(folded(cell) in _UNITS for cell in body[0][1]):
+        del body[0]
+    while body and _is_footnote(body[-1][1]):
+        body.pop()
+    table = Table(file, header_row, {}, {}, [number for number, _ in body], delimiter)
+    for index, (_, cells) in enumerate(body):
+        if any(cells[len(header) :]):
+            hint = "a decimal comma needs ';' between columns" if delimiter == "," else "look for a stray separator"
+            table.fault(index, f"the row has {len(cells)} cells, but the header has {len(header)}", hint)
+        if (
+            isinstance(cells, Unfinished)
+            and not {"plant", "limit"} & set(map(column_key, header))
+            and any(header[len(cells) :])
+        ):
+            table.fault(index, "the last row stops short, so the file may be cut off", "finish the row")
+        cells += [""] * (len(header) - len(cells))
+    for k, name in enumerate(header):
+        _add_column(table, name, k, [cells[k] for _, cells in body])
+    if "year" in table.columns and "month" in table.columns:
+        years = table.columns.pop("year")
+        table.columns["month"] = [
+            f"{m}/{y}" if y not in m else m for m, y in zip(table.text("month"), years, strict=True)
+        ]
+    table.check()
+    return table
+
+
+def _add_column(table: Table, name: str, position: int, cells: list[str]) -> None:
+    key = column_key(name) or name
+    if not name or key == "unnamed_0":
+        counts_rows = position == 0 and all(cell.isdecimal() for cell in cells)  # as pandas and R write
+        if any(cells) and not counts_rows:
+            table.fault(None, f"column {position + 1} has values but no name", "name it or remove it")
+    elif key in table.columns:
+        table.fault(None, f"the columns '{table.headers[key]}' and '{name}' are duplicates", "keep one of them")
+    elif key != REMARK:
+        table.headers[key], table.columns[key] = name, cells
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    named = [cell for cell in cells if cell]
+    is_label = len(named) == 2 and (named[0].endswith(":") or any(mark in named[1] for mark in "/:"))  # Data: 3/2/2014
+    return (
+        len(named) > 1
+        and not (is_label and "m3s" not in column_key(named[1]))
+        and any(column_key(cell) in _ANCHORS for cell in named)
+    )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") or cells[0] == "#"
+
+
+def _is_footnote(cells: list[str]) -> bool:
+    """A lone sentence under the table, such as `Fonte: ONS`."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 and (":" in filled[0] or filled[0].count(" ") > 2) and not filled[0][0].isdigit()

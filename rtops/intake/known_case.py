@@ -1,0 +1,94 @@
+"""What the daemon knows: the case as it stood at the start, and all that the ledger has been told since."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from rtops.errors import InputError
+from rtops.inputs.case.folder import TABLES, case_from_files, load_case
+from rtops.settings import Settings
+from rtops.store import observations
+from rtops.store.ledger import Ledger
+from rtops.store.observations import INFLOW, Observation
+from rtops.system.case import Case
+from rtops.system.months import Month
+from rtops.system.series import Series, all_updated
+
+
+class KnownCase:
+    """Reads only what has changed since it last looked, so that a cycle costs the same in any year."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._folder: tuple[object, Case] | None = None
+        self._merged: tuple[object, int, Case] | None = None
+
+    def folder_case(self) -> Case:
+        """The case folder, read again if it has been edited."""
+        folder = self._settings.case
+        files = [path for path in sorted(folder.glob("*")) if path.stem.lower().startswith(("plants", *TABLES))]
+        stamp = [(path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in files if path.is_file()]
+        if self._folder is None or self._folder[0] != stamp:
+            self._folder = stamp, load_case(folder)
+        return self._folder[1]
+
+    def start(self, ledger: Ledger) -> Month:
+        """The first month to plan. The ledger fixes it, and whether its data is real, when it is first used."""
+        case, wanted = self.folder_case(), self._settings.start
+        start = ledger.meta("start") or str(case.first_month(wanted))
+        fresh = "set `ledger` to a new file to begin again"
+        if wanted and wanted != start:
+            raise InputError(f"the ledger began in {start}, but `start` is {wanted}", self._settings.ledger, hint=fresh)
+        if ledger.meta("synthetic") not in (None, str(case.synthetic)):
+            cause = "the ledger and the case would mix synthetic and real months"
+            raise InputError(cause, self._settings.ledger, hint=fresh)
+        return Month.parse(start)
+
+    def adopt(self, ledger: Ledger, case: Case) -> None:
+        """Note in the ledger what `status` must know without reading the case."""
+        ledger.set_meta("start", str(self.start(ledger)))
+        ledger.set_meta("case", case.name)
+        ledger.set_meta("synthetic", str(case.synthetic))
+        ledger.set_meta("plants", json.dumps(case.cascade.ids))
+
+    def case(self, ledger: Ledger, month: Month) -> Case:
+        """With the plants and limits that are in force in this month."""
+        start, deck = self.start(ledger), observations.deck_in_force(ledger, month)
+        own = self.folder_case()
+        key = (own, start, deck)
+        if self._merged is None or self._merged[0] != key:
+            case = own.before(start)
+            self._merged = key, 0, case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
+        _, seen, case = self._merged
+        if (latest := observations.last_receipt(ledger)) > seen:
+            case = _with_observations(case, observations.received(ledger, seen + 1, latest))
+            self._merged = key, latest, case
+        return case
+
+
+def _under_deck(case: Case, files: dict[str, str]) -> Case:
+    """A deck replaces what came from an earlier deck. The user's own limits and demand stay."""
+    deck = case_from_files(files)
+    own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
+    demand = deck.demand if case.deck_scope and deck.demand else case.demand
+    return replace(deck, name=case.name, limits=deck.limits + own_limits, demand=demand)
+
+
+def _with_observations(case: Case, received: list[Observation]) -> Case:
+    position = case.cascade.position
+    cells: dict[str, dict[tuple[Month, int], float]] = defaultdict(dict)
+    for month, plant, name, value in received:
+        if plant in position:
+            cells[name][Month.parse(month), position[plant]] = value
+    newer = {}
+    for name, values in cells.items():
+        first, last = min(values)[0], max(values)[0]
+        newer[name] = Series(first, np.full((last - first + 1, len(position)), np.nan))
+        for (when, i), value in values.items():
+            newer[name].values[when - first, i] = value
+    series = all_updated({INFLOW: case.inflows_m3s, **case.records}, newer)
+    return replace(case, inflows_m3s=series.pop(INFLOW), records=series)

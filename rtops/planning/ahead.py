@@ -1,0 +1,67 @@
+"""What lies ahead of a plan: the inflow forecast and the demand."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from forecasts import Forecast, Forecaster, ForecastError, History
+from forecasts.mean import monthly_means_m3s
+from rtops.errors import InputError
+from rtops.planning.settings import PlanSettings
+from rtops.system.case import DEMAND_NAMES, Case
+from rtops.system.months import Month
+from rtops.system.series import Array
+
+
+def history_before(case: Case, month: Month) -> History:
+    """The inflows known when `month` began, up to the last whole month. Holes take the long-term mean."""
+    known = case.inflows_m3s.before(month)
+    whole = np.flatnonzero(~np.isnan(known.values).any(axis=1))
+    flows = known.values[: whole[-1] + 1 if len(whole) else 0].copy()
+    first = known.first if len(flows) else month
+    if (holes := np.isnan(flows)).any():
+        flows[holes] = monthly_means_m3s(flows, first.index)[(first.index + np.arange(len(flows))) % 12][holes]
+    return History(flows, first.index, case.cascade.ids, tuple(case.cascade.downstream.tolist()))
+
+
+def forecast_from(history: History, forecaster: Forecaster, first: Month, count: int) -> Forecast:
+    """A checked forecast of these months. Any months between the history and them are forecast too."""
+    gap = first.index - history.next_index
+    try:
+        made = forecaster.forecast(history, gap + count)
+    except ForecastError as error:
+        raise InputError(
+            f"no forecast for {first}: {error}", hint="check the start month and the forecaster"
+        ) from error
+    shape = (gap + count, len(history.plant_ids))
+    flows = np.asarray(made.natural_m3s, dtype=float)
+    scenarios = None if made.scenarios_m3s is None else np.asarray(made.scenarios_m3s, dtype=float)
+    for values in [flows[None]] if scenarios is None else [flows[None], scenarios]:
+        if values.shape[1:] != shape or not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError(
+                f"{type(forecaster).__name__} did not give {shape[0]} × {shape[1]} finite, non-negative flows",
+                hint="return one row for each month and one column for each plant",
+            )
+    notes = list(made.notes)
+    if gap > 0:
+        notes.append(f"Inflows are known to {first - gap - 1}, so the {gap} month(s) before {first} are forecast too.")
+    return Forecast(flows[gap:], None if scenarios is None else scenarios[:, gap:], tuple(notes), made.hedge)
+
+
+def demand_ahead(case: Case, first: Month, settings: PlanSettings) -> tuple[dict[str, Array], list[str]]:
+    """Each column of demand.csv by month, unless a setting replaces it, and notes on the months that it lacks."""
+    columns, notes = {}, []
+    for name in DEMAND_NAMES:
+        constant, series = getattr(settings, name, None), case.demand.get(name)
+        if constant is not None or series is None:
+            columns[name] = np.full(settings.months, np.nan if constant is None else float(constant))
+            continue
+        values = columns[name] = series.window(first, settings.months)
+        beyond = np.arange(settings.months) + (first - series.last)
+        if beyond[-1] > 0 and len(series.values) >= 12:
+            values[beyond > 0] = series.values[-12:][(beyond[beyond > 0] - 1) % 12]
+            notes.append(f"Demand is given to {series.last}, and its last twelve months repeat after that.")
+        if name == "demand_mw" and np.isnan(values).any():
+            lacking = np.flatnonzero(np.isnan(values))
+            notes.append(f"No demand is given for {len(lacking)} month(s), the first being {first + int(lacking[0])}.")
+    return columns, list(dict.fromkeys(notes))

@@ -1,0 +1,1 @@
+"""The hydropower problem: variables, constraints, objectives and the end of the horizon."""

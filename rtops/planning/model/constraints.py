@@ -1,0 +1,140 @@
+"""Constraints 8-13, one function for each family. Hard bounds are with the variables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtops.planning.model.variables import Variables
+from rtops.planning.solvers.program import Number
+from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
+from rtops.system.routing import local_gain_m3s
+from rtops.system.series import Array, Index, Mask
+from rtops.system.tailrace import NO_LIMIT_M3S
+
+# A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
+SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
+SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
+_EARLY_SURCHARGE = 0.01  # of two equal breaches the later is chosen, since the forecast may yet prove wrong
+
+
+def water_balance(v: Variables) -> tuple[Index, Index]:
+    """Equation 10, in hm³. Gives its rows, and the withdrawal that is forgone."""
+    inputs, builder = v.inputs, v.builder
+    window, to_hm3, cascade = inputs.window, inputs.window.hm3_per_m3s, inputs.window.cascade
+    evaporation = window.physics.evaporation_hm3
+    known_loss_hm3 = np.where(v.evaporates, 0.0, evaporation(v.typical_storage_hm3))
+    gain_hm3 = local_gain_m3s(cascade, inputs.natural_m3s, window.withdrawal_m3s) * to_hm3 - known_loss_hm3
+    rows = builder.rows(gain_hm3, gain_hm3)
+    builder.add(rows, v.storage_end_hm3)
+    builder.add(rows, v.storage_start_hm3, -1.0)
+    builder.add(rows, v.evaporation_hm3)
+    upper, lower = cascade.links
+    for release in (v.turbined_m3s, v.spill_m3s):
+        builder.add(rows, release, to_hm3)
+        builder.add(rows[:, lower], release[:, upper], -to_hm3)
+
+    # Losses may find no water to take. The slack never exceeds the loss, so it cannot be a source.
+    most_evaporation_m3s = np.fmax(evaporation(inputs.lowest_hm3), evaporation(inputs.fullest_hm3)) / to_hm3
+    loss_m3s = most_evaporation_m3s - inputs.local_m3s + np.fmin(window.withdrawal_m3s, 0.0)
+    missing = _flow_slack(v, "missing_water", loss_m3s > 0, loss_m3s)
+    forgone = _flow_slack(v, "withdrawal", window.withdrawal_m3s > 0, window.withdrawal_m3s)
+    builder.add(rows, missing, -to_hm3)
+    builder.add(rows, forgone, -to_hm3)
+    return rows, forgone
+
+
+def demand(v: Variables) -> Index:
+    """Equation 8."""
+    demand_mw = v.inputs.demand["demand_mw"][:, None]
+    rows = v.builder.rows(demand_mw, np.inf, demand_mw > 0)
+    size = v.inputs.month_weight * _lateness(v) * SHORTFALL_COSTS
+    step_mw = demand_mw * SHORTFALL_SHARES
+    v.builder.add(rows, v.generation_mw)
+    v.builder.add(rows, v.builder.slack("demand", step_mw > 0, step_mw, step_mw, size, size))
+    return rows[:, 0]
+
+
+def capacity(v: Variables) -> Index:
+    """Equation 9, for the plants and months in which the turbines could exceed it."""
+    window = v.inputs.window
+    most_mw = np.max(
+        [
+            window.physics.generation_mw(storage_hm3, share * window.max_turbine_m3s, 0.0)
+            for storage_hm3 in (v.inputs.lowest_hm3, v.typical_storage_hm3, v.inputs.fullest_hm3)
+            for share in (0.5, 0.75, 1.0)
+        ],
+        axis=0,
+    )
+    rows = v.builder.rows(-np.inf, window.capacity_mw, most_mw > window.capacity_mw)
+    v.builder.add(rows, v.generation_mw)
+    return rows
+
+
+def drawdown(v: Variables) -> None:
+    """Equation 11."""
+    most_hm3 = v.inputs.window.max_drawdown_hm3
+    where = np.isfinite(most_hm3)
+    rows = v.builder.rows(-np.inf, most_hm3, where)
+    v.builder.add(rows, v.storage_start_hm3)
+    v.builder.add(rows, v.storage_end_hm3, -1.0)
+    v.builder.add(rows, storage_slack(v, "drawdown", where), -1.0)
+
+
+def storage_limits(v: Variables) -> None:
+    """Equation 12: flood control, minimum storage by month, and the way back from a start below the minimum."""
+    window = v.inputs.window
+    bottom_hm3 = np.broadcast_to(window.cascade.column("min_storage_hm3"), window.shape)
+    for kind, limit_hm3, sign, where in (
+        ("dead_storage", bottom_hm3, 1.0, bottom_hm3 > v.inputs.lowest_hm3),
+        ("min_storage", window.min_storage_hm3, 1.0, window.min_storage_hm3 > bottom_hm3),
+        ("flood_control", window.flood_control_hm3, -1.0, np.isfinite(window.flood_control_hm3)),
+    ):
+        rows = v.builder.rows(sign * limit_hm3, np.inf, where)
+        v.builder.add(rows, v.storage_end_hm3, sign)
+        v.builder.add(rows, storage_slack(v, kind, where))
+
+
+def flow_limits(v: Variables) -> None:
+    """Equation 13's lower bound, and the limits on total outflow."""
+    window = v.inputs.window
+    for kind, limit_m3s, sign, where, spill_counts in (
+        ("min_outflow", window.min_outflow_m3s, 1.0, window.min_outflow_m3s > 0, ~_turbines_carry_minimum(v)),
+        ("max_outflow", window.max_outflow_m3s, -1.0, np.isfinite(window.max_outflow_m3s), True),
+        ("min_turbine", window.min_turbine_m3s, 1.0, window.min_turbine_m3s > 0, False),
+    ):
+        rows = v.builder.rows(sign * limit_m3s, np.inf, where)
+        v.builder.add(rows, v.turbined_m3s, sign)
+        v.builder.add(rows, v.spill_m3s, np.where(spill_counts, sign, 0.0))
+        v.builder.add(rows, _flow_slack(v, kind, where))
+
+
+def _turbines_carry_minimum(v: Variables) -> Mask:
+    """Where no optimum spills to meet the minimum outflow. There it is a bound on R, which costs the NLP no row."""
+    inputs, window = v.inputs, v.inputs.window
+    best_mw_per_m3s = window.physics.productivity_mw_per_m3s(inputs.fullest_hm3, np.zeros(window.shape), 0.0)
+    most_mw = best_mw_per_m3s * window.min_outflow_m3s
+    has_head = window.physics.head_m(inputs.lowest_hm3, window.max_turbine_m3s, NO_LIMIT_M3S) > 0
+    # Less power is wanted only at a negative price, or beyond total demand.
+    unwanted = (inputs.demand["price"] < 0) | (inputs.demand["total_demand_mw"] < most_mw.sum(axis=1))
+    fits = (window.min_outflow_m3s < window.max_turbine_m3s) & (most_mw < window.capacity_mw)
+    return np.asarray(fits & has_head & ~unwanted[:, None])
+
+
+def storage_slack(v: Variables, kind: str, where: Mask) -> Index:
+    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, _lateness(v), _worth_mw_months_per_hm3(v))
+
+
+def _flow_slack(v: Variables, kind: str, where: Mask, upper_m3s: Number = np.inf) -> Index:
+    to_hm3 = v.inputs.window.hm3_per_m3s
+    worth = _worth_mw_months_per_hm3(v) * to_hm3
+    return v.builder.slack(kind, where, upper_m3s, v.flow_scale_m3s, _lateness(v) * to_hm3, worth)
+
+
+def _lateness(v: Variables) -> Array:
+    return np.linspace(1 + _EARLY_SURCHARGE, 1.0, len(v.inputs.window.months))[:, None]
+
+
+def _worth_mw_months_per_hm3(v: Variables) -> Array:
+    """What a hm³ could yield, with a floor so that water with no turbine below it still counts."""
+    worth = v.inputs.mw_months_per_hm3.max(axis=0)
+    return np.asarray(np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * _lateness(v))

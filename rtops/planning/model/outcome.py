@@ -1,0 +1,75 @@
+"""A solver's answer, run again through the exact physics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtops.planning.model.horizon import WaterValue
+from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
+from rtops.planning.model.problem import Problem
+from rtops.planning.solvers.program import ABSENT, Solution
+from rtops.system.series import Array, Mask
+from rtops.system.shortfall import unmet_mw
+from rtops.system.simulation import Operation, simulate, throttled
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    solution: Solution
+    operation: Operation
+    margins: list[Margin]
+    cost: float
+
+    @property
+    def breaches(self) -> Array:
+        """The total breach of each kind of limit."""
+        return np.array([margin.breach.sum() for margin in self.margins])
+
+    def keeps_limits_like(self, other: Outcome) -> bool:
+        return bool((self.breaches <= other.breaches + TOLERANCE).all())
+
+
+def outcome_of(problem: Problem, solution: Solution) -> Outcome:
+    """Spill that could be stored is stored, if no limit suffers and either the objective or the ending is free."""
+    inputs, v, x = problem.inputs, problem.variables, solution.x
+    found = _run(problem, solution, x[v.turbined_m3s] + x[v.spill_m3s], None)
+    window, operation = inputs.window, found.operation
+    ceiling_hm3 = np.fmax(window.flood_control_hm3, operation.storage_end_hm3)
+    ceiling_hm3 = np.fmin(ceiling_hm3, window.cascade.column("max_storage_hm3"))
+    needed_m3s = np.fmin(operation.outflow_m3s, np.fmax(operation.turbined_m3s, window.min_outflow_m3s))
+    needed_m3s = np.where(window.max_turbine_m3s > 0, needed_m3s, operation.outflow_m3s)  # a bare dam can only spill
+    has_room: Mask = operation.storage_end_hm3 < ceiling_hm3 - TOLERANCE
+    if not (has_room & (operation.outflow_m3s > needed_m3s + TOLERANCE)).any():
+        return found
+    stored = _run(problem, solution, needed_m3s, ceiling_hm3)
+    no_loss = isinstance(problem.horizon_end, WaterValue) or stored.cost <= found.cost + 1e-9 * abs(found.cost)
+    return stored if no_loss and stored.keeps_limits_like(found) else found
+
+
+def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: Array | None) -> Outcome:
+    inputs, x = problem.inputs, solution.x
+    forgone_m3s = np.where(problem.forgone_m3s == ABSENT, 0.0, np.fmax(x[problem.forgone_m3s], 0.0))
+    operation = simulate(
+        inputs.window,
+        inputs.start_hm3,
+        inputs.natural_m3s,
+        outflow_m3s,
+        ceiling_hm3=ceiling_hm3,
+        forgone_m3s=forgone_m3s,
+        expected_hm3=(x[problem.variables.storage_start_hm3] + x[problem.variables.storage_end_hm3]) / 2,
+    )
+    turbined_m3s = x[problem.variables.turbined_m3s]
+    if any(name in problem.objectives for name in ("complement", "profit")):
+        # Only these can want less power: above total demand, or at a negative price.
+        asked = throttled(inputs.window, operation, turbined_m3s, np.ones(inputs.window.shape, dtype=bool))
+        less_is_better = problem.monthly_cost(asked) < problem.monthly_cost(operation) - 1e-9 * inputs.system_mw
+        for name in inputs.settings.hold:
+            objective = problem.objectives[name]
+            less_is_better |= (
+                objective.cost_per_unit(inputs) * (objective.monthly(operation) - objective.monthly(asked)) > 1e-6
+            )
+        less_is_better &= unmet_mw(inputs.demand["demand_mw"], asked.generation_mw.sum(axis=1)) < TOLERANCE
+        operation = throttled(inputs.window, operation, turbined_m3s, less_is_better[:, None])
+    return Outcome(solution, operation, margins_of(problem, operation), problem.cost(operation))

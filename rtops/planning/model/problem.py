@@ -1,0 +1,117 @@
+"""The whole problem, stated once for all three methods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtops.planning.model import constraints, hedge
+from rtops.planning.model.horizon import HorizonEnd
+from rtops.planning.model.inputs import PlanInputs
+from rtops.planning.model.objectives import OBJECTIVES, Objective
+from rtops.planning.model.variables import Variables
+from rtops.planning.settings import ObjectiveName
+from rtops.planning.solvers.program import Builder, Program
+from rtops.system.series import Array, Index
+from rtops.system.simulation import Operation
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A program, and where to find the plan in it. Its cost is in MW-months."""
+
+    inputs: PlanInputs
+    horizon_end: HorizonEnd
+    program: Program
+    variables: Variables
+    objectives: dict[ObjectiveName, Objective]
+    balance_rows: Index
+    demand_rows: Index
+    capacity_rows: Index
+    forgone_m3s: Index
+    spill_risk: hedge.SpillRisk | None
+
+    def monthly_cost(self, operation: Operation) -> Array:
+        """The weighted objectives of an operation, by the exact physics."""
+        costs = [
+            share * self.objectives[name].cost_per_unit(self.inputs) * self.objectives[name].monthly(operation)
+            for name, share in _shares(self.inputs).items()
+        ]
+        return np.asarray(self.inputs.month_weight[:, 0] * np.sum(costs, axis=0))
+
+    def cost(self, operation: Operation) -> float:
+        """The same for the whole horizon, with the hedge, less the worth of the water left."""
+        total = float(self.monthly_cost(operation).sum())
+        if self.spill_risk:
+            spilled_mw_months = self.spill_risk.expected_mw_months(self.inputs, operation.storage_end_hm3)
+            total += _energy_worth(self.inputs, self.objectives) * spilled_mw_months
+        left_mw_months = self.horizon_end.worth_mw_months(self.inputs, operation.storage_end_hm3[-1])
+        return total - _energy_worth(self.inputs, self.objectives) * left_mw_months
+
+
+def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
+    v = Variables(Builder(), inputs)
+    balance_rows, forgone_m3s = constraints.water_balance(v)
+    demand_rows = constraints.demand(v)
+    capacity_rows = constraints.capacity(v)
+    constraints.drawdown(v)
+    constraints.storage_limits(v)
+    constraints.flow_limits(v)
+    objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.objectives, *inputs.settings.hold)}
+    weighted_objectives(v, objectives)
+    held_objectives(v, objectives)
+    horizon_end.define(v, _energy_worth(inputs, objectives))
+    spill_risk = None
+    if inputs.hedged_m3s is not None and (worth := _energy_worth(inputs, objectives)):
+        hedge.expected_spill(v, spill_risk := hedge.spill_risk(inputs, inputs.hedged_m3s), worth)
+    return Problem(
+        inputs,
+        horizon_end,
+        v.builder.build(),
+        v,
+        objectives,
+        balance_rows,
+        demand_rows,
+        capacity_rows,
+        forgone_m3s,
+        spill_risk,
+    )
+
+
+def weighted_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
+    """Equation 7."""
+    for name, share in _shares(v.inputs).items():
+        objective = objectives[name]
+        # |z| is given the slope that z² has at a typical z, so that weights and prices hold in the LP too.
+        slope = (
+            objective.energy_worth / objective.cost_per_unit(v.inputs)
+            if objective.energy_worth
+            else objective.full_scale / 2
+        )
+        for columns, coefficients in objective.terms(v, slope)[0]:
+            v.builder.charge(columns, share * objective.cost_per_unit(v.inputs) * coefficients)
+
+
+def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
+    """An objective as a constraint: at least this value if it is maximised, else at most."""
+    for name, held in v.inputs.settings.hold.items():
+        objective, scale = objectives[name], objectives[name].cost_per_unit(v.inputs)
+        typical = max(held, 1e-3 * objective.full_scale)
+        terms, constant = objective.terms(v, typical)
+        limit = (held * abs(held) if objective.squared else held) * v.inputs.month_weight.sum() - constant
+        if objective.squared:
+            scale *= objective.full_scale / (2 * typical)  # a miss is priced by the root, which is what was asked for
+        row = v.builder.rows(-np.inf, np.array([scale * limit]))
+        for columns, coefficients in terms:
+            v.builder.add(row, columns, scale * coefficients)
+        v.builder.add(row, v.builder.slack("held_objective", np.array([True]), np.inf, v.inputs.system_mw, 1, 3), -1.0)
+
+
+def _shares(inputs: PlanInputs) -> dict[ObjectiveName, float]:
+    total = sum(inputs.settings.objectives.values())
+    return {name: weight / total for name, weight in inputs.settings.objectives.items() if weight}
+
+
+def _energy_worth(inputs: PlanInputs, objectives: dict[ObjectiveName, Objective]) -> float:
+    return sum(share * objectives[name].energy_worth for name, share in _shares(inputs).items())

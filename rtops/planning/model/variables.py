@@ -1,0 +1,101 @@
+"""The decisions S, R and W, and the quantities that the physics gives from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtops.planning.model.inputs import PlanInputs
+from rtops.planning.solvers.program import Argument, Builder, Number
+from rtops.system.energy import TYPICAL_FILL_PCT
+from rtops.system.physics import Physics
+from rtops.system.series import Array, Index, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Columns by month and plant. Each block joins the program when it is first used."""
+
+    builder: Builder
+    inputs: PlanInputs
+
+    @cached_property
+    def flow_scale_m3s(self) -> Array:
+        half_turbine_m3s: Array = self.inputs.window.max_turbine_m3s.max(axis=0) / 2
+        return np.fmax(np.fmax(self.inputs.mean_natural_m3s, half_turbine_m3s), 1.0)
+
+    @cached_property
+    def storage_scale_hm3(self) -> Array:
+        return np.fmax(self.inputs.window.cascade.useful_storage_hm3, 1.0)
+
+    @cached_property
+    def _storage(self) -> Index:
+        """Equation 12's hard bounds. The first row is the starting storage, fixed."""
+        inputs = self.inputs
+        lower = np.vstack([inputs.start_hm3, np.broadcast_to(inputs.lowest_hm3, inputs.window.shape)])
+        upper = np.broadcast_to(inputs.window.cascade.column("max_storage_hm3"), inputs.window.shape)
+        return self.builder.variables(lower, np.vstack([inputs.start_hm3, upper]), self.storage_scale_hm3)
+
+    @property
+    def storage_start_hm3(self) -> Index:
+        return self._storage[:-1]
+
+    @property
+    def storage_end_hm3(self) -> Index:
+        return self._storage[1:]
+
+    @cached_property
+    def turbined_m3s(self) -> Index:
+        """Equation 13's upper bound."""
+        return self.builder.variables(0.0, self.inputs.window.max_turbine_m3s, self.flow_scale_m3s)
+
+    @cached_property
+    def spill_m3s(self) -> Index:
+        """Equation 14."""
+        return self.builder.variables(np.zeros(self.inputs.window.shape), np.inf, self.flow_scale_m3s)
+
+    @cached_property
+    def generation_mw(self) -> Index:
+        """P = ξ R. The LP fixes ξ at its long-term average."""
+        return self._power(Physics.generation_mw, (0.0, self.inputs.typical_mw_per_m3s, 0.0))
+
+    @cached_property
+    def spilled_mw(self) -> Index:
+        """ξ W."""
+        return self._power(Physics.spilled_mw, (0.0, 0.0, self.inputs.typical_mw_per_m3s))
+
+    @cached_property
+    def evaporates(self) -> Mask:
+        """Where evaporation depends on the plan. At a fixed storage it is a known loss."""
+        moves = self.inputs.window.cascade.has_reservoir | (self.inputs.start_hm3 != self.typical_storage_hm3)
+        return np.asarray((self.inputs.window.physics.evaporation_mm != 0) & moves)
+
+    @cached_property
+    def typical_storage_hm3(self) -> Array:
+        return self.inputs.window.cascade.storage_hm3(np.array(TYPICAL_FILL_PCT))
+
+    @cached_property
+    def evaporation_hm3(self) -> Index:
+        """The LP takes the tangent at the typical storage."""
+        physics, typical = self.inputs.window.physics, self.typical_storage_hm3
+        level = physics.evaporation_hm3(typical)
+        slope = physics.evaporation_hm3(typical + 0.5) - physics.evaporation_hm3(typical - 0.5)
+        formula = self._on_cells(Physics.evaporation_hm3, self.evaporates)
+        return self.builder.curve(self.evaporates, formula, [self._storage_at(0.5)], [slope], level - slope * typical)
+
+    def _power(self, formula: Callable[..., Any], slopes: tuple[Number, ...]) -> Index:
+        window = self.inputs.window
+        where = (window.max_turbine_m3s > 0) & (window.physics.productivity_mw_per_m3s_m > 0)
+        arguments = [self._storage_at(window.ending_share), [(1.0, self.turbined_m3s)], [(1.0, self.spill_m3s)]]
+        return self.builder.curve(where, self._on_cells(formula, where), arguments, slopes)
+
+    def _storage_at(self, ending_share: float) -> Argument:
+        return [(1 - ending_share, self.storage_start_hm3), (ending_share, self.storage_end_hm3)]
+
+    def _on_cells(self, formula: Callable[..., Any], where: Mask) -> Callable[..., Any]:
+        physics = self.inputs.window.physics.mapped(lambda constants: constants[where])
+        return lambda xp, *arguments: formula(physics, *arguments, xp)

@@ -1,0 +1,1 @@
+"""A mathematical program and its three methods. Nothing here knows about rivers."""

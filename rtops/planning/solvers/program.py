@@ -1,0 +1,230 @@
+"""The mathematical program that LP, SLP and NLP all solve, and the builder that states it.
+
+A program is linear in its columns. Most columns are variables. The rest are *curves*: quantities, such as
+generation, that a formula gives from the variables. The LP replaces each curve by a fixed line, SLP by its
+tangent, and the NLP keeps the formula.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rtops.system.series import Array, Index, Mask
+
+ABSENT = -1  # in an array of rows or columns: this cell has none
+Number = Array | float
+Argument = Sequence[tuple[float, Index]]  # a weighted sum of columns, cell by cell
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """offset + Σ slope × argument, cell by cell."""
+
+    offset: Array
+    slopes: tuple[Array, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """columns = formula(xp, *arguments), where `xp` is NumPy or CasADi. `line` is the LP's stand-in."""
+
+    columns: Index
+    arguments: tuple[Argument, ...]
+    formula: Callable[..., Any]
+    line: Line
+    is_square: bool = False
+
+    def arguments_at(self, x: Array) -> list[Array]:
+        return [np.sum([weight * x[columns] for weight, columns in argument], axis=0) for argument in self.arguments]
+
+    def tangent(self, x: Array) -> Line:
+        """Exact slopes by the complex step, so that SLP owes nothing to CasADi."""
+        at, step = self.arguments_at(x), 1e-30
+        slopes = tuple(self.formula(np, *at[:k], at[k] + step * 1j, *at[k + 1 :]).imag / step for k in range(len(at)))
+        return Line(self.formula(np, *at) - sum(s * a for s, a in zip(slopes, at, strict=True)), slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Slack:
+    """The columns by which one kind of limit may bend.
+
+    `size` weighs them against each other, and `mw_months` against the objective.
+    """
+
+    kind: str
+    columns: Index
+    size: Array
+    mw_months: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+
+    def closing(self, slacks: Sequence[Slack]) -> Bounds:
+        """With these limits not allowed to bend."""
+        upper = self.upper.copy()
+        for slack in slacks:
+            upper[slack.columns] = 0.0
+        return replace(self, upper=upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`duals` is the rise in cost for a unit rise in each row's bound."""
+
+    x: Array
+    duals: Array
+    iterations: int
+
+
+Level = tuple[Slack, ...]  # the slacks of one kind of limit
+VIOLATED = 1e-6
+
+
+def is_violated(level: Level, x: Array) -> bool:
+    return any((x[slack.columns] > VIOLATED).any() for slack in level)
+
+
+class SolveFailed(Exception):
+    """A method gave no answer. The message says why."""
+
+
+class OutOfTime(SolveFailed):
+    """A method reached its time limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise cost · x within the bounds on x and on matrix · x."""
+
+    matrix: sparse.csr_array
+    cost: Array
+    bounds: Bounds
+    scale: Array
+    curves: tuple[Curve, ...]
+    slacks: tuple[Slack, ...]
+
+    @cached_property
+    def is_curve(self) -> Mask:
+        found = np.zeros(len(self.cost), dtype=bool)
+        for curve in self.curves:
+            found[curve.columns] = True
+        return found
+
+    @cached_property
+    def row_is_curved(self) -> Mask:
+        return np.asarray(abs(self.matrix) @ self.is_curve.astype(float) > 0)
+
+    def exact(self, x: Array) -> Array:
+        """`x` with each curve worked out from its variables."""
+        full = x.copy()
+        for curve in self.curves:
+            full[curve.columns] = curve.formula(np, *curve.arguments_at(x))
+        return full
+
+    def excess(self, bounds: Bounds, x: Array) -> Array:
+        """How far each row is outside its bounds; negative inside."""
+        activity = self.matrix @ x
+        return np.asarray(np.fmax(bounds.row_lower - activity, activity - bounds.row_upper))
+
+    def substitution(self, lines: Sequence[Line]) -> tuple[sparse.csr_array, Array]:
+        """(L, l) such that L x + l is `x` with each curve replaced by its line."""
+        count = len(self.cost)
+        variables = np.flatnonzero(~self.is_curve)
+        entries: list[tuple[Any, Any, Any]] = [(variables, variables, np.ones(len(variables)))]
+        offset = np.zeros(count)
+        for curve, line in zip(self.curves, lines, strict=True):
+            offset[curve.columns] = line.offset
+            for slope, argument in zip(line.slopes, curve.arguments, strict=True):
+                entries += [(curve.columns, columns, weight * slope) for weight, columns in argument]
+        return assemble(entries, (count, count)), offset
+
+
+def assemble(entries: Sequence[tuple[Any, Any, Any]], shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix from (rows, columns, values) triples. Repeated cells add up."""
+    rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+    keep = values != 0
+    return sparse.csr_array((values[keep], (rows[keep], columns[keep])), shape=shape)
+
+
+@dataclass
+class Builder:
+    """Collects columns and rows in blocks. A block is an array of indices, ABSENT outside `where`."""
+
+    _columns: list[tuple[Array, ...]] = field(default_factory=list)
+    _rows: list[tuple[Array, ...]] = field(default_factory=list)
+    _entries: list[tuple[Any, ...]] = field(default_factory=list)
+    _costs: list[tuple[Any, ...]] = field(default_factory=list)
+    _curves: list[Curve] = field(default_factory=list)
+    _slacks: list[Slack] = field(default_factory=list)
+
+    def variables(self, lower: Number, upper: Number, scale: Number, where: Mask | bool = True) -> Index:
+        """`scale` is a typical size, by which the NLP divides."""
+        return _append(self._columns, where, lower, upper, scale)
+
+    def rows(self, lower: Number, upper: Number, where: Mask | bool = True) -> Index:
+        return _append(self._rows, where, lower, upper)
+
+    def add(self, rows: Index, columns: Index, coefficients: Number = 1.0) -> None:
+        """Add coefficient × column to each row. The three broadcast, so one row can sum many columns."""
+        self._entries.append(_cells((rows != ABSENT) & (columns != ABSENT), rows, columns, coefficients))
+
+    def charge(self, columns: Index, cost: Number) -> None:
+        self._costs.append(_cells(columns != ABSENT, columns, cost))
+
+    def curve(
+        self,
+        where: Mask,
+        formula: Callable[..., Any],
+        arguments: Sequence[Argument],
+        slopes: Sequence[Number],
+        offset: Number = 0.0,
+        is_square: bool = False,
+    ) -> Index:
+        """Columns that follow `formula`, which sees only the cells in `where`, flattened."""
+        columns = self.variables(0.0, 0.0, 1.0, where)
+        if where.any():
+            cut = tuple([(weight, block[where]) for weight, block in argument] for argument in arguments)
+            line = Line(_cells(where, offset)[0], _cells(where, *slopes))
+            self._curves.append(Curve(columns[where], cut, formula, line, is_square))
+        return columns
+
+    def slack(self, kind: str, where: Mask, upper: Number, scale: Number, size: Number, mw_months: Number) -> Index:
+        columns = self.variables(0.0, upper, scale, where)
+        if where.any():
+            self._slacks.append(Slack(kind, *_cells(where, columns, size, mw_months)))
+        return columns
+
+    def build(self) -> Program:
+        lower, upper, scale = map(np.concatenate, zip(*self._columns, strict=True))
+        row_lower, row_upper = map(np.concatenate, zip(*self._rows, strict=True))
+        cost = np.zeros(len(lower))
+        for columns, values in self._costs:
+            np.add.at(cost, columns, values)
+        matrix = assemble(self._entries, (len(row_lower), len(lower)))
+        bounds = Bounds(lower, upper, row_lower, row_upper)
+        return Program(matrix, cost, bounds, scale, tuple(self._curves), tuple(self._slacks))
+
+
+def _cells(where: Mask | bool, *arrays: Any) -> tuple[Any, ...]:
+    mask, *spread = np.broadcast_arrays(where, *arrays)
+    return tuple(array[mask] for array in spread)
+
+
+def _append(blocks: list[tuple[Array, ...]], where: Mask | bool, *arrays: Number) -> Index:
+    first = sum(len(block[0]) for block in blocks)
+    mask = np.broadcast_arrays(where, *arrays)[0]
+    blocks.append(tuple(values.astype(float) for values in _cells(mask, *arrays)))
+    indices = np.full(mask.shape, ABSENT)
+    indices[mask] = np.arange(first, first + mask.sum())
+    return indices

@@ -1,0 +1,1 @@
+"""Results as tables and files, for the terminal and the page alike."""

@@ -1,0 +1,200 @@
+"""Settings: config.toml, beaten by RTOPS_* variables. config.toml at the top of the project describes each key."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+from datetime import datetime
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from rtops.errors import InputError, suggest
+from rtops.errors.validation import Location, MonthText, checked
+from rtops.inputs.tables.files import FILE_FORECAST, read_toml
+from rtops.planning.settings import PlanSettings
+
+_PACKAGE = Path(__file__).parents[1]
+EXAMPLE_CASE = _PACKAGE / "example"
+_PREFIX = "RTOPS_"
+Severity = Literal["info", "warning", "critical"]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def _address(url: str) -> str:
+    if url and (not url.startswith(("http://", "https://")) or "@" in url or "?" in url):
+        raise ValueError("must begin with http:// or https://, and hold no password or query")
+    return url.rstrip("/")
+
+
+Address = Annotated[str, AfterValidator(_address)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Schedule(_Section):
+    cron: str = "0 6 * * *"
+    timezone: str = "America/Sao_Paulo"
+    inbox_poll_seconds: float = Field(default=1.0, ge=0)
+    inbox_settle_seconds: float = Field(default=2.0, ge=0)
+    late_after_days: int = Field(default=5, ge=0, le=27)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone, such as America/Sao_Paulo") from None
+        return name
+
+    def now(self) -> datetime:
+        return datetime.now(ZoneInfo(self.timezone))
+
+
+class Influx(_Section):
+    url: Address = ""
+    bucket: str = Field(default="rtops", min_length=1)
+    org: str = "-"
+    token: SecretStr = SecretStr("")
+    api: Literal["auto", "v1", "v2"] = "auto"
+    tags: dict[str, str] = {}
+    timeout_seconds: float = Field(default=20.0, gt=0)
+
+
+class Alerts(_Section):
+    urls: Annotated[tuple[SecretStr, ...], NoDecode] = ()
+    min_severity: Severity = "info"
+
+    @field_validator("urls", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.startswith("["):
+            return json.loads(given)
+        return given.split() if isinstance(given, str) else given
+
+
+class Web(_Section):
+    enabled: bool = True
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8765, ge=0, le=65535)
+    token: SecretStr = SecretStr("")
+    max_body_bytes: int = Field(default=32 * 2**20, gt=0)
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.host)
+
+    @model_validator(mode="after")
+    def _token_beyond_loopback(self) -> Self:
+        if self.enabled and not self.is_loopback and not self.token.get_secret_value():
+            raise ValueError("web.token is needed to listen on any address but loopback")
+        return self
+
+
+class Ons(_Section):
+    poll: bool = False
+    base_url: Address = "https://ons-aws-prod-opendata.s3.amazonaws.com/dataset"
+    cache: Path = Path("ons-cache")
+    timeout_seconds: float = Field(default=60.0, gt=0)
+    retries: int = Field(default=3, ge=0, le=20)
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True, frozen=True, extra="forbid"
+    )
+
+    case: Path = EXAMPLE_CASE
+    start: MonthText | None = None
+    ledger: Path = Path("rtops.db")
+    inbox: Path = Path("inbox")
+    reproducers: Path = Path("reproducers")
+    schedule: Schedule = Schedule()
+    planning: PlanSettings = PlanSettings()
+    influxdb: Influx = Influx()
+    alerts: Alerts = Alerts()
+    web: Web = Web()
+    ons: Ons = Ons()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings  # the file arrives as arguments, already decoded
+
+
+def load_settings(path: Path | None = None) -> Settings:
+    """`path` must exist if it is given. Without it, ./config.toml is read if there is one."""
+    if path is None and Path("config.toml").exists():
+        path = Path("config.toml")
+    values = _anchored(read_toml(path)[0], path.absolute().parent) if path else {}
+    variables = {name.upper() for name in os.environ if name.upper().startswith(_PREFIX)}
+    known = [_variable((key,)) for key in Settings.model_fields]
+    for name in sorted(name for name in variables if name.split("__")[0] not in known):
+        logging.getLogger(__name__).warning("%s is not a setting, and is ignored: %s", name, suggest(name, known))
+    if isinstance(values.get("planning"), dict) and _variable(("planning", "objectives")) in variables:
+        values["planning"].pop("objectives", None)  # or the two sets of weights would be merged
+
+    def origin(where: Location) -> str | None:
+        return next(
+            (name for k in (3, 2, 1) if (name := _variable(where[:k])) in variables), str(path) if path else None
+        )
+
+    try:
+        return checked(Settings, values, origin)
+    except SettingsError as error:
+        raise InputError(f"an {_PREFIX}* variable cannot be read: {error}", hint="write a table as JSON") from None
+
+
+def annotated_config(**values: str | None) -> str:
+    """The project's own config.toml, with these top-level keys set."""
+    packaged = _PACKAGE / "config.toml"  # in a wheel; a checkout has it at the top
+    text = (packaged if packaged.exists() else packaged.parent.with_name("config.toml")).read_text(encoding="utf-8")
+    lines = text.splitlines()[2:]
+    for key, value in values.items():
+        if value:
+            lines = [
+                f"{key} = {json.dumps(value, ensure_ascii=False)}" if line.startswith(f"# {key} =") else line
+                for line in lines
+            ]
+    return "\n".join(["# Settings for rtops.", *lines, ""])
+
+
+def _variable(where: Location) -> str:
+    return _PREFIX + "__".join(where).upper()
+
+
+def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the file's paths, given or default, relative to its folder."""
+    for key in values:
+        if key.startswith("_"):  # pydantic-settings would take it as an instruction
+            raise InputError(f"unknown key '{key}'", hint=suggest(key, Settings.model_fields))
+    paths: list[tuple[Any, str, Path]] = [
+        (values, key, Settings.model_fields[key].default) for key in ("case", "ledger", "inbox", "reproducers")
+    ]
+    for table, key, default in [*paths, (values.setdefault("ons", {}), "cache", Ons().cache)]:
+        if isinstance(table, dict) and isinstance(given := table.get(key, default), str | Path):
+            table[key] = folder / Path(str(given).replace("\\", "/")).expanduser()
+    planning = values.get("planning")
+    if isinstance(planning, dict) and str(planning.get("forecast")).startswith(FILE_FORECAST):
+        planning["forecast"] = FILE_FORECAST + str(folder / planning["forecast"].removeprefix(FILE_FORECAST))
+    return values
