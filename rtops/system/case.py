@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rtops.system.grid import Grid
 from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
@@ -33,6 +34,8 @@ class Case:
     start: Month | None = None
     provisional_from: Month | None = None
     deck_scope: str | None = None
+    grid: Grid | None = None
+    notes: tuple[str, ...] = ()  # what a reader of its plans should know about its files
 
     def first_month(self, asked: str | None) -> Month:
         """The month asked for, else the case's own start, else the month after its last inflow."""
@@ -49,7 +52,7 @@ class Case:
         return replace(self, inflows_m3s=self.inflows_m3s.before(month), records=records)
 
     def only(self, plant_ids: set[str]) -> Case:
-        """The case with just these plants. Demand is the whole system's, so it goes if any plant does."""
+        """The case with just these plants. Demand and the grid are the whole system's, so they go if any plant does."""
         keep = [i for i, plant_id in enumerate(self.cascade.ids) if plant_id in plant_ids]
         below = [[self.cascade.ids[k] for k in self.cascade.river_below(i)[1:] if k in keep] for i in keep]
         plants = [self.cascade.plants[i] for i in keep]
@@ -61,6 +64,7 @@ class Case:
             inflows_m3s=Series(self.inflows_m3s.first, self.inflows_m3s.values[:, keep]),
             records={name: Series(series.first, series.values[:, keep]) for name, series in self.records.items()},
             demand=self.demand if len(keep) == len(self.cascade) else {},
+            grid=self.grid if len(keep) == len(self.cascade) else None,
             limits=tuple(limit for limit in self.limits if limit.plant is None or limit.plant in plant_ids),
         )
 

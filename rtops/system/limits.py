@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtops.system.months import Month
+from rtops.system.periods import Period
 from rtops.system.plants import Cascade
 from rtops.system.series import Array, Mask
 
@@ -30,6 +31,7 @@ LIMIT_NAMES = (
     "withdrawal_m3s",
     "forebay_level_m",
     "tailrace_level_m",
+    "min_generation_mw",
 )
 
 
@@ -49,31 +51,24 @@ class Limit:
     from_deck: bool = False  # so the next deck replaces it
 
     @property
-    def specificity(self) -> tuple[bool, bool, bool]:
-        """Dates beat calendar months, which beat always; then one plant beats all."""
-        return bool(self.first or self.last), bool(self.calendar_months), self.plant is not None
+    def period(self) -> Period:
+        return Period(self.calendar_months, self.first, self.last)
 
-    def holds(self, indices: Array) -> Mask:
-        """Which of these month indices the row covers."""
-        covered = np.ones(len(indices), dtype=bool)
-        if self.calendar_months:
-            covered &= np.isin(indices % 12 + 1, self.calendar_months)
-        if self.first:
-            covered &= indices >= self.first.index
-        if self.last:
-            covered &= indices <= self.last.index
-        return covered
+    @property
+    def specificity(self) -> tuple[bool, ...]:
+        """The period decides first, and then one plant beats all."""
+        return *self.period.specificity, self.plant is not None
 
 
 def resolve(limits: Iterable[Limit], cascade: Cascade, months: tuple[Month, ...]) -> dict[str, Array]:
     """Each limit by month and plant, NaN where none is set. Percentages become hm³."""
     indices = np.array([month.index for month in months])
     tables: dict[str, Array] = defaultdict(lambda: np.full((len(months), len(cascade)), np.nan))
-    covered: dict[tuple[object, ...], Mask] = {}
+    covered: dict[Period, Mask] = {}
     for limit in sorted(limits, key=lambda limit: limit.specificity):
-        when = (limit.calendar_months, limit.first, limit.last)
+        when = limit.period
         if when not in covered:
-            covered[when] = limit.holds(indices)
+            covered[when] = when.holds(indices)
         where = slice(None) if limit.plant is None else cascade.position[limit.plant]
         value: float | Array = limit.value
         if limit.name.endswith("_pct"):

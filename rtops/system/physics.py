@@ -44,7 +44,7 @@ class Physics:
 
     def forebay_m(self, storage_hm3: Any) -> Any:
         """Equation 16."""
-        return _polynomial(self.forebay_curve, storage_hm3)
+        return polynomial(self.forebay_curve, storage_hm3)
 
     def tailrace_m(self, outflow_m3s: Any, xp: Any = np) -> Any:
         """Equation 17, held flat outside the stretches where it rises."""
@@ -54,7 +54,7 @@ class Physics:
             if (low >= 0).any():
                 flow = xp.fmax(flow, low) + _rounding(flow, low, (high - low) / 2, xp)
             flow = xp.fmin(flow, high) - _rounding(flow, high, (high - low) / 2, xp)
-            level = _polynomial(self.tailrace_curve, flow) + level
+            level = polynomial(self.tailrace_curve, flow) + level
         return level
 
     def head_m(self, storage_hm3: Any, turbined_m3s: Any, spill_m3s: Any, xp: Any = np) -> Any:
@@ -72,7 +72,7 @@ class Physics:
         return self.productivity_mw_per_m3s(storage_hm3, turbined_m3s, spill_m3s, xp) * spill_m3s
 
     def evaporation_hm3(self, storage_hm3: Any, xp: Any = np) -> Any:
-        area_km2 = xp.fmax(_polynomial(self.area_curve, self.forebay_m(storage_hm3)), 0.0)
+        area_km2 = xp.fmax(polynomial(self.area_curve, self.forebay_m(storage_hm3)), 0.0)
         return area_km2 * self.evaporation_mm / 1000
 
 
@@ -94,7 +94,7 @@ def physics_of(cascade: Cascade, months: tuple[Month, ...], forebay_level_m: Arr
     tailrace = curve([p.tailrace_m for p in plants], tailrace_level_m)
     rise_from = [spread(ranges[:, k, 0]) for k in range(count)]
     rise_to = tuple(spread(ranges[:, k, 1]) for k in range(count))
-    base_m = tailrace[0] - sum(_polynomial(tailrace, low) for low in rise_from)
+    base_m = tailrace[0] - sum(polynomial(tailrace, low) for low in rise_from)
     evaporation_mm = np.array([p.evaporation_mm or (0.0,) * 12 for p in plants]).T
     return Physics(
         forebay_curve=curve([p.forebay_m for p in plants], forebay_level_m),
@@ -121,7 +121,7 @@ def _rounding(flow_m3s: Any, corner_m3s: Array, most_m3s: Array, xp: Any) -> Any
     return inside * inside * (0.25 / np.fmax(width, 1e-9))
 
 
-def _polynomial(coefficients: tuple[Array, ...], x: Any) -> Any:
+def polynomial(coefficients: tuple[Array, ...], x: Any) -> Any:
     value = x * 0.0 + coefficients[0] if len(coefficients) == 1 else coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         value = x * value + coefficient

@@ -35,6 +35,10 @@ class Plant:
     area_km2: tuple[float, ...] = ()
     evaporation_mm: tuple[float, ...] = ()
     artificial_inflow: bool = False
+    subsystem: str | None = None
+    region: str | None = None
+    mean_tailrace_m: float | None = None
+    stored_energy_cap_pct: float = 100.0  # of useful storage: the most that counts at plants of other subsystems
 
     @property
     def label(self) -> str:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rtops.system.case import Case
+from rtops.system.grid_window import GridWindow, grid_window_of
 from rtops.system.limits import SYSTEM_TARGET, resolve
 from rtops.system.months import HM3_PER_M3S_HOUR, Month
 from rtops.system.physics import Physics, physics_of
@@ -35,6 +36,9 @@ class Window:
     max_turbine_m3s: Array
     capacity_mw: Array
     withdrawal_m3s: Array
+    min_generation_mw: Array
+    tailrace_level_m: Array  # NaN where the curve holds
+    grid: GridWindow | None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -91,4 +95,7 @@ def window_of(
         max_turbine_m3s=np.where(capacity_mw > 0, limit("max_turbine_m3s", cascade.column("max_turbine_m3s")), 0.0),
         capacity_mw=capacity_mw,
         withdrawal_m3s=limit("withdrawal_m3s", 0.0),
+        min_generation_mw=limit("min_generation_mw", 0.0),
+        tailrace_level_m=limits["tailrace_level_m"],
+        grid=grid_window_of(case.grid, cascade, months) if case.grid else None,
     )

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from rtops.errors import Fault, InputError
+from rtops.inputs.case.grid import grid_files, read_grid
+from rtops.inputs.case.grid_tables import GRID_TABLES
 from rtops.inputs.case.limits import limits_text, read_limits
 from rtops.inputs.case.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.case.plants import plants_text, read_plants
@@ -21,7 +24,7 @@ from rtops.system.months import Month
 from rtops.system.series import Series, stacked
 
 T = TypeVar("T")
-TABLES = ("inflows", "records", "demand", "limits")
+TABLES = ("inflows", "records", "demand", "limits", *GRID_TABLES)
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", ".csv.csv")
 
 
@@ -38,12 +41,9 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
 
     def read(name: str, parse: Callable[[Table], T]) -> T | None:
         try:
-            paths = table_paths(folder, name)
-            if len(paths) > 1:
-                raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
             if name == "inflows" and needs_inflows:
-                return parse(read_table(paths[0] if paths else folder / "inflows.csv"))
-            return parse(table) if paths and len(table := read_table(paths[0])) else None
+                return parse(read_table(_one_path(folder, name) or folder / "inflows.csv"))
+            return parse(table) if (table := _table_with_rows(folder, name)) else None
         except InputError as error:
             faults.extend(error.faults)
             return None
@@ -52,6 +52,18 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
     records = read("records", lambda table: read_long(table, cascade, RECORD_COLUMNS))
     demand = read("demand", read_demand)
     limits = read("limits", lambda table: read_limits(table, cascade))
+    grid, notes = None, []
+    grid_tables = [path.name for name in GRID_TABLES for path in table_paths(folder, name)]
+    if about.deficit_cost_per_mwh or (grid_tables and any(plant.subsystem for plant in cascade.plants)):
+        try:
+            grid, cascade = read_grid(folder, partial(_table_with_rows, folder), cascade, about)
+        except InputError as error:
+            faults += error.faults
+    elif grid_tables:  # a folder from before there were grids may hold files of its own with these names
+        notes.append(
+            f"The case has no grid, so {', '.join(grid_tables)} is not used. "
+            "A grid needs deficit_cost_per_mwh and each plant's subsystem in plants.toml."
+        )
     if faults:
         raise InputError(faults)
     return Case(
@@ -65,6 +77,8 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
         start=Month.parse(about.start) if about.start else None,
         provisional_from=Month.parse(about.provisional_from) if about.provisional_from else None,
         deck_scope=about.deck_scope,
+        grid=grid,
+        notes=tuple(notes),
     )
 
 
@@ -86,6 +100,8 @@ def case_files(case: Case) -> dict[str, str]:
         files["demand.csv"] = csv_text(["month", *names], [[first + t, *row] for t, row in enumerate(values)])
     if case.limits:
         files["limits.csv"] = limits_text(case.limits)
+    if case.grid:
+        files |= grid_files(case.grid)
     return files | {"plants.toml": plants_text(case)}
 
 
@@ -120,7 +136,7 @@ def update_case(before: Case | None, case: Case, folder: Path) -> None:
     """
     old, new = case_files(before) if before else {}, case_files(case)
     for name in (*(f"{table}.csv" for table in TABLES), "plants.toml"):
-        if before and old.get(name) == new.get(name):
+        if old.get(name) == new.get(name) and (before or Path(name).stem in GRID_TABLES):
             continue
         existing = _named(folder, Path(name).stem, (*_ENDINGS, ".toml")) if folder.is_dir() else []
         for path in existing:
@@ -130,6 +146,18 @@ def update_case(before: Case | None, case: Case, folder: Path) -> None:
         for path in existing:
             if name not in new or not path.samefile(folder / name):
                 path.unlink()
+
+
+def _one_path(folder: Path, name: str) -> Path | None:
+    paths = table_paths(folder, name)
+    if len(paths) > 1:
+        raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
+    return paths[0] if paths else None
+
+
+def _table_with_rows(folder: Path, name: str) -> Table | None:
+    path = _one_path(folder, name)
+    return table if path and len(table := read_table(path)) else None
 
 
 def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:

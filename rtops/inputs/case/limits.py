@@ -9,16 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from rtops.errors import InputError, suggest
-from rtops.inputs.case.monthly import FUTURE_YEARS, MAX_MW
-from rtops.inputs.tables.dates import DateReader, calendar_month
+from rtops.inputs.case.monthly import MAX_MW
+from rtops.inputs.case.periods import month_named, period_cells, read_periods
 from rtops.inputs.tables.names import PlantFinder, column_key
 from rtops.inputs.tables.table import Table
 from rtops.inputs.tables.writing import csv_text
 from rtops.system.limits import LIMIT_NAMES, SYSTEM_TARGET, Limit, resolve
-from rtops.system.months import Month
+from rtops.system.periods import Period, telling_months
 from rtops.system.plants import Cascade
 
-When = int | Month | None  # a calendar month, a dated one, or a blank
 _RANGES = {"_pct": (0.0, 100.0), "_fraction": (0.0, 1.0), "withdrawal_m3s": (-MAX_MW, MAX_MW), "_level_m": (-500, 9000)}
 _LIFTED, _DECK = "none", "deck"
 _PAIRS = (
@@ -30,11 +29,6 @@ _PAIRS = (
 def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
     table.expect(["limit", "value"], ["plant", "month", "from", "to", "origin"])
     finder = PlantFinder(cascade)
-    dates = DateReader([cell for key in ("month", "from", "to") for cell in table.text(key)], years_ahead=FUTURE_YEARS)
-
-    def when(cell: str) -> When:
-        return (calendar_month(cell) or dates.month(cell)) if cell else None
-
     plants = table.parsed("plant", lambda cell: cascade.ids[finder.position(cell)] if cell else None)
     names, values = table.parsed("limit", _limit_name), table.numbers(["value"])["value"].tolist()
     for index, (cell, value) in enumerate(zip(table.text("value"), values, strict=True)):
@@ -44,12 +38,12 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
             and not any(f.row == table.row_numbers[index] for f in table.faults)
         ):
             table.fault(index, "the value is missing", f"fill it in, or write {_LIFTED} to lift the limit")
-    spans = zip(table.parsed("month", when), table.parsed("from", when), table.parsed("to", when), strict=True)
+    periods = read_periods(table)
     limits, origins = [], table.text("origin")
-    for index, (plant, name, value, span) in enumerate(zip(plants, names, values, spans, strict=True)):
+    for index, (plant, name, value, period) in enumerate(zip(plants, names, values, periods, strict=True)):
         try:
             if name is not None:
-                limits.append(replace(_limit(name, value, plant, *span), from_deck=origins[index] == _DECK))
+                limits.append(replace(_limit(name, value, plant, period), from_deck=origins[index] == _DECK))
         except InputError as error:
             table.fault(index, error.faults[0].cause, error.faults[0].hint)
     table.check()
@@ -64,17 +58,12 @@ def limits_text(limits: Iterable[Limit]) -> str:
             limit.plant,
             limit.name,
             _LIFTED if math.isnan(limit.value) else float(limit.value),
-            *_span(limit),
+            *period_cells(limit.period),
             _DECK if limit.from_deck else "",
         ]
         for limit in limits
     ]
     return csv_text(["plant", "limit", "value", "month", "from", "to", "origin"], rows)
-
-
-def _span(limit: Limit) -> tuple[When, When, When]:
-    ends: tuple[When, ...] = limit.calendar_months or (limit.first, limit.last)
-    return (ends[0], None, None) if ends[0] == ends[-1] else (None, ends[0], ends[-1])
 
 
 def _limit_name(cell: str) -> str:
@@ -83,29 +72,17 @@ def _limit_name(cell: str) -> str:
     return name
 
 
-def _limit(name: str, value: float, plant: str | None, month: When, first: When, last: When) -> Limit:
+def _limit(name: str, value: float, plant: str | None, period: Period) -> Limit:
     low, high = next((bounds for ending, bounds in _RANGES.items() if name.endswith(ending)), (0.0, MAX_MW))
     if not math.isnan(value) and not low <= value <= high:
         raise InputError(f"{name}: {value:g} is outside {low:,.0f} to {high:,.0f}", hint="check the value and its unit")
     if name == SYSTEM_TARGET and plant:
         raise InputError(f"{name} is for the whole system", hint="leave the plant blank")
-    if month is not None:
-        if first is not None or last is not None:
-            raise InputError("the row has both a month and a range", hint="fill in month, or from and to")
-        first = last = month
-    if isinstance(first, int) and isinstance(last, int):
-        return Limit(name, value, plant, tuple((first - 1 + k) % 12 + 1 for k in range((last - first) % 12 + 1)))
-    if isinstance(first, int) or isinstance(last, int):
-        raise InputError("a range of calendar months needs one at each end", hint="write both as 1-12, or as YYYY-MM")
-    if first and last and last < first:
-        raise InputError(f"the range ends in {last}, before it begins in {first}", hint="swap from and to")
-    return Limit(name, value, plant, (), first, last)
+    return Limit(name, value, plant, period.calendar_months, period.first, period.last)
 
 
 def _check_crossed(table: Table, limits: list[Limit], cascade: Cascade) -> None:
-    """Tries the year either side of every date in the file, which covers each way that rows can combine."""
-    dates = {date for limit in limits for date in (limit.first, limit.last) if date} or {Month.of(2001, 1)}
-    months = tuple(sorted({month for date in dates for month in (date - 12).span(25)}))
+    months = telling_months(limit.period for limit in limits)
     tables = resolve(limits, cascade, months)
     for low_name, high_name in _PAIRS:
         low, high = tables[low_name], tables[high_name]
@@ -118,12 +95,11 @@ def _check_crossed(table: Table, limits: list[Limit], cascade: Cascade) -> None:
                 for k, limit in enumerate(limits)
                 if limit.name.replace("_pct", "_hm3") in (low_name, high_name)
                 and limit.plant in (None, cascade.ids[i])
-                and limit.holds(np.array([months[t].index]))[0]
+                and limit.period.holds(np.array([months[t].index]))[0]
             )
-            dated = limits[index].first or limits[index].last
             table.fault(
                 index,
-                f"crossed bounds at {cascade.ids[i]} in {months[t] if dated else f'month {months[t].number}'}: "
+                f"crossed bounds at {cascade.ids[i]} in {month_named(months[t], limits[index].period)}: "
                 f"{low_name} {low[t, i]:g} is above {high_name} {high[t, i]:g}",
                 "lower the minimum or raise the maximum",
             )

@@ -64,7 +64,7 @@ def _read_wide(
             table.fault(None, error.faults[0].cause, error.faults[0].hint)
     months, numbers = table.months(years_ahead=years_ahead), table.numbers(list(keys.values()), required)
     for key, values in numbers.items():
-        _check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S)
+        check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S)
     first, rows = _month_rows(table, months, [""] * len(table), gaps_allowed)
     flows = np.full((rows.max() + 1, len(cascade)), np.nan)
     for i, key in keys.items():
@@ -87,7 +87,7 @@ def read_long(
     at = np.array([plant or 0 for plant in plants], dtype=int)
     for name, values in numbers.items():
         low, high = STORAGE_RANGE_PCT if name.endswith("_pct") else (0.0, MAX_FLOW_M3S if "m3s" in name else MAX_MW)
-        _check_range(table, name, values, low, high)
+        check_range(table, name, values, low, high)
     if "storage_end_hm3" in numbers:
         too_much = numbers["storage_end_hm3"] > 2 * cascade.column("max_storage_hm3")[at] + 1
         for index in (k for k in np.flatnonzero(too_much).tolist() if plants[k] is not None):
@@ -117,7 +117,7 @@ def read_demand(table: Table) -> dict[str, Series]:
     months = table.months(years_ahead=FUTURE_YEARS)
     numbers = table.numbers([name for name in DEMAND_NAMES if name in table.columns])
     for name, values in numbers.items():
-        _check_range(table, name, values, -MAX_MW if name == "price" else 0.0, MAX_MW)
+        check_range(table, name, values, -MAX_MW if name == "price" else 0.0, MAX_MW)
     first, rows = _month_rows(table, months, [""] * len(table), ())
     found = {}
     for name, values in numbers.items():
@@ -126,7 +126,7 @@ def read_demand(table: Table) -> dict[str, Series]:
     return found
 
 
-def _check_range(table: Table, label: str, values: Array, low: float, high: float) -> None:
+def check_range(table: Table, label: str, values: Array, low: float, high: float) -> None:
     for index in np.flatnonzero((values < low) | (values > high)).tolist():
         what = "negative" if values[index] < low == 0 else f"outside {low:,.0f} to {high:,.0f}"
         table.fault(index, f"{label}: {values[index]:g} is {what}", "check the value and its unit")

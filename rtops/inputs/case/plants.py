@@ -19,7 +19,7 @@ from rtops.inputs.tables.names import PlantFinder, folded
 from rtops.system.case import Case
 from rtops.system.plants import Cascade, Plant
 
-FORMAT = 1
+FORMAT = 2  # 2 added the grid
 MAX_PLANTS = 2000
 Amount = Annotated[float, Field(ge=0, le=1e7)]
 Polynomial = Annotated[
@@ -39,6 +39,8 @@ class About(BaseModel):
     start: MonthText | None = None
     provisional_from: MonthText | None = None
     deck_scope: str | None = None
+    deficit_cost_per_mwh: float | None = Field(default=None, gt=0, le=1e7)
+    discount_pct_per_year: float = Field(default=0.0, ge=0, le=100)
 
 
 class _PlantTable(BaseModel):
@@ -65,6 +67,10 @@ class _PlantTable(BaseModel):
     area_km2: Polynomial = Field(default=(), max_length=5)
     evaporation_mm: tuple[float, ...] = ()
     artificial_inflow: bool = False
+    subsystem: str | None = None
+    region: str | None = None
+    mean_tailrace_m: float | None = None
+    stored_energy_cap_pct: float = Field(default=100.0, ge=0, le=100)
 
 
 def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
@@ -99,8 +105,13 @@ def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
 
 
 def plants_text(case: Case) -> str:
-    about = {key: getattr(case, key) for key in About.model_fields if key != "format" and getattr(case, key)}
-    heading = {"format": FORMAT} | {key: value if value is True else str(value) for key, value in about.items()}
+    about = {key: getattr(case, key) for key in ("name", "synthetic", "start", "provisional_from", "deck_scope")}
+    heading: dict[str, Any] = {
+        "format": FORMAT if case.grid or any(plant.subsystem for plant in case.cascade.plants) else 1
+    }
+    heading |= {key: value if value is True else str(value) for key, value in about.items() if value}
+    if case.grid:
+        heading |= {key: float(getattr(case.grid, key)) for key in ("deficit_cost_per_mwh", "discount_pct_per_year")}
     parts = [tomli_w.dumps({"case": heading})]
     for plant in case.cascade.plants:
         values = asdict(plant)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 
 from rtops.errors import InputError, suggest
@@ -36,6 +37,29 @@ _SYNONYMS = {
     REMARK: "notes nota notas comment comments comentario comentarios obs observacao observacoes remarks source fonte",
 }
 _KEYS = {word: key for key, words in _SYNONYMS.items() for word in words.split()}
+_GRID_SYNONYMS = {
+    "subsystem": "subsistema submercado",
+    "load_mw": "load carga carga_mw",
+    "other_generation_mw": "other_generation outras_fontes_mw outra_geracao_mw",
+    "thermal": "termica usina_termica ute",
+    "min_mw": "minimo_mw inflexibilidade_mw",
+    "max_mw": "maximo_mw disponibilidade_mw limite_mw",
+    "cost_per_mwh": "cost cvu cvu_r_mwh custo custo_r_mwh",
+    "source": "source origem",
+    "sink": "destino",
+    "block": "patamar",
+    "group": "grupo",
+    "region": "regiao ree",
+}
+_GRID_KEYS = {word: key for key, words in _GRID_SYNONYMS.items() for word in words.split()}
+_GRID_SIGNS = (  # two columns that mark a table as the grid's
+    ("subsystem", "load_mw"),
+    ("subsystem", "thermal"),
+    ("block", "hours_pct"),
+    ("depth_pct", "cost_per_mwh"),
+    ("region", "min_stored_energy_pct"),
+    *(("group", key) for key in ("plant", "thermal", "min_mw", "max_mw")),
+)
 
 
 @lru_cache(maxsize=65536)
@@ -47,8 +71,23 @@ def folded(text: str) -> str:
 
 def column_key(header: str) -> str:
     """Our name for a column, or else the header folded."""
-    key = re.sub(r"_(mwmed|mw_med|mwm|mw_medio)$", "_mw", folded(header).replace("m3_s", "m3s"))
+    key = _plain_key(header)
     return _KEYS.get(key, key)
+
+
+def column_keys(header: Sequence[str]) -> list[str]:
+    """The same for a whole header. The grid's tables have words of their own, such as `source` beside `sink`."""
+    keys = [column_key(name) or name for name in header]
+    in_grid = [_GRID_KEYS.get(_plain_key(name), key) for name, key in zip(header, keys, strict=True)]
+    if "sink" in in_grid and len({"source", "max_mw", "group"} & set(in_grid)) > 1:
+        return in_grid
+    if any(first in in_grid and second in in_grid for first, second in _GRID_SIGNS):
+        return [key if own == "source" else own for key, own in zip(keys, in_grid, strict=True)]
+    return keys
+
+
+def _plain_key(header: str) -> str:
+    return re.sub(r"_(mwmed|mw_med|mwm|mw_medio)$", "_mw", folded(header).replace("m3_s", "m3s"))
 
 
 class PlantFinder:

@@ -13,7 +13,7 @@ import numpy as np
 from rtops.errors import Fault, InputError, suggest
 from rtops.inputs.tables.dates import DateReader
 from rtops.inputs.tables.files import read_bytes
-from rtops.inputs.tables.names import REMARK, PlantFinder, column_key, folded
+from rtops.inputs.tables.names import REMARK, PlantFinder, column_key, column_keys, folded
 from rtops.inputs.tables.numbers import decimal_mark, parse_number
 from rtops.inputs.tables.sheets import Exact, Unfinished, rows_from_header
 from rtops.system.months import Month
@@ -21,7 +21,10 @@ from rtops.system.plants import Cascade
 from rtops.system.series import Array
 
 T = TypeVar("T")
-_ANCHORS = frozenset({"month", "plant", "limit", "din_instante", "cod_usina", "id_reservatorio"})
+_GRID_ANCHORS = frozenset(
+    {"load_mw", "max_mw", "min_mw", "cost_per_mwh", "hours_pct", "group", "min_stored_energy_pct"}
+)
+_ANCHORS = frozenset({"month", "plant", "limit", "din_instante", "cod_usina", "id_reservatorio", *_GRID_ANCHORS})
 _UNITS = frozenset({"", "m3_s", "m3s", "hm3", "pct", "mw", "mwmed", "yyyy_mm", "aaaa_mm", "mm_aaaa"})  # under a header
 _MOST_FAULTS = 30
 
@@ -120,13 +123,13 @@ def parse_table(data: bytes, file: str) -> Table:
             table.fault(index, f"the row has {len(cells)} cells, but the header has {len(header)}", hint)
         if (
             isinstance(cells, Unfinished)
-            and not {"plant", "limit"} & set(map(column_key, header))
+            and not {"plant", "limit", "group"} & set(map(column_key, header))
             and any(header[len(cells) :])
         ):
             table.fault(index, "the last row stops short, so the file may be cut off", "finish the row")
         cells += [""] * (len(header) - len(cells))
-    for k, name in enumerate(header):
-        _add_column(table, name, k, [cells[k] for _, cells in body])
+    for k, (name, key) in enumerate(zip(header, column_keys(header), strict=True)):
+        _add_column(table, name, key, k, [cells[k] for _, cells in body])
     if "year" in table.columns and "month" in table.columns:
         years = table.columns.pop("year")
         table.columns["month"] = [
@@ -136,8 +139,7 @@ def parse_table(data: bytes, file: str) -> Table:
     return table
 
 
-def _add_column(table: Table, name: str, position: int, cells: list[str]) -> None:
-    key = column_key(name) or name
+def _add_column(table: Table, name: str, key: str, position: int, cells: list[str]) -> None:
     if not name or key == "unnamed_0":
         counts_rows = position == 0 and all(cell.isdecimal() for cell in cells)  # as pandas and R write
         if any(cells) and not counts_rows:
@@ -154,7 +156,7 @@ def _is_header(cells: Sequence[str]) -> bool:
     return (
         len(named) > 1
         and not (is_label and "m3s" not in column_key(named[1]))
-        and any(column_key(cell) in _ANCHORS for cell in named)
+        and not _ANCHORS.isdisjoint(column_keys(named))
     )
 
 

@@ -1,0 +1,58 @@
+"""The `month`, `from` and `to` columns, which say when a row holds."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from rtops.errors import InputError
+from rtops.inputs.case.monthly import FUTURE_YEARS
+from rtops.inputs.tables.dates import DateReader, calendar_month
+from rtops.inputs.tables.table import Table
+from rtops.system.months import Month
+from rtops.system.periods import ALWAYS, Period
+
+PERIOD_COLUMNS = ("month", "from", "to")
+When = int | Month | None  # a calendar month, a dated one, or a blank
+
+
+def read_periods(table: Table) -> list[Period]:
+    """One for each row. A row that is at fault is recorded in the table, and holds always."""
+    dates = DateReader([cell for key in PERIOD_COLUMNS for cell in table.text(key)], years_ahead=FUTURE_YEARS)
+
+    @cache
+    def when(cell: str) -> When:
+        return (calendar_month(cell) or dates.month(cell)) if cell else None
+
+    periods = []
+    for index, cells in enumerate(zip(*(table.parsed(key, when) for key in PERIOD_COLUMNS), strict=True)):
+        try:
+            periods.append(_period(*cells))
+        except InputError as error:
+            table.fault(index, error.faults[0].cause, error.faults[0].hint)
+            periods.append(ALWAYS)
+    return periods
+
+
+def period_cells(period: Period) -> tuple[When, When, When]:
+    """Calendar months must follow one another."""
+    ends: tuple[When, ...] = period.calendar_months or (period.first, period.last)
+    return (ends[0], None, None) if ends[0] == ends[-1] else (None, ends[0], ends[-1])
+
+
+def month_named(month: Month, period: Period) -> str:
+    """For a message about a row with this period."""
+    return str(month) if period.is_dated else f"month {month.number}"
+
+
+def _period(month: When, first: When, last: When) -> Period:
+    if month is not None:
+        if first is not None or last is not None:
+            raise InputError("the row has both a month and a range", hint="fill in month, or from and to")
+        first = last = month
+    if isinstance(first, int) and isinstance(last, int):
+        return Period(tuple((first - 1 + k) % 12 + 1 for k in range((last - first) % 12 + 1)))
+    if isinstance(first, int) or isinstance(last, int):
+        raise InputError("a range of calendar months needs one at each end", hint="write both as 1-12, or as YYYY-MM")
+    if first and last and last < first:
+        raise InputError(f"the range ends in {last}, before it begins in {first}", hint="swap from and to")
+    return Period((), first, last)
