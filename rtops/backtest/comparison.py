@@ -14,8 +14,8 @@ from rtops.backtest import scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
 from rtops.errors import InputError
-from rtops.planning.plan import as_json
 from rtops.system.months import MEAN_MONTH_HOURS
+from rtops.system.series import as_json
 from rtops.system.simulation import Operation
 
 RECORDED = "recorded"

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
@@ -16,7 +14,7 @@ from rtops.planning.state import advance, starting_state
 from rtops.planning.warning import warned_months
 from rtops.system.case import Case
 from rtops.system.months import Month
-from rtops.system.simulation import Operation
+from rtops.system.simulation import Operation, joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +71,4 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
         for note in plan.notes:
             notes["".join(filter(str.isalpha, note))] = note  # one of each, whatever its figures
         on_month()
-    whole = Operation(*(np.vstack([getattr(month, field.name) for month in operations]) for field in fields(Operation)))
-    return Run(whole, warned, len(fallbacks), next(iter(fallbacks), None), tuple(notes.values()), seconds)
+    return Run(joined(operations), warned, len(fallbacks), next(iter(fallbacks), None), tuple(notes.values()), seconds)

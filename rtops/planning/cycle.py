@@ -54,6 +54,7 @@ def plan_month(request: PlanRequest) -> Plan:
 def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, tuple[str, ...]]:
     """The problem to solve, the forecast in it, and notes for the plan's reader."""
     case, state, settings, forecaster = request.case, request.state, request.settings, request.forecaster
+    settings = settings.for_case(has_grid=case.grid is not None)
     history = history_before(case, state.month)
     forecast = forecast_from(history, forecaster, state.month, settings.months)
     demand, notes = demand_ahead(case, state.month, settings)
@@ -69,7 +70,9 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, tuple[str, ...
     )
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
         notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
-    return build_problem(inputs, request.horizon_end), forecast, (*forecast.notes, *notes)
+    if inputs.window.grid and (last := inputs.window.grid.repeats_after):
+        notes.append(f"The grid's load is given to {last}, and the last twelve months of its tables repeat after that.")
+    return build_problem(inputs, request.horizon_end), forecast, (*case.notes, *forecast.notes, *notes)
 
 
 def horizon_end_for(case: Case, state: State, terminal: str, last: Month) -> HorizonEnd:

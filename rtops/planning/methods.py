@@ -60,7 +60,9 @@ def _by_lp(problem: Problem, around: Array | None = None) -> Start:
     solver = LinearSolver(program, problem.inputs.settings.lp_solver)
     solver.linearise([c.line if around is None or c.is_square else c.tangent(around) for c in program.curves])
     substitution, _ = program.substitution([curve.line for curve in program.curves])
-    cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(problem)
+    cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(
+        problem.variables, problem.objectives.values(), len(program.cost)
+    )
     solution = solve_lp(program, solver, cost, priority.levels_of(problem))
     return Start(solution, *priority.after_the_lp(problem, solution.x), solver)
 
@@ -123,7 +125,7 @@ def _corrected(problem: Problem, best: Outcome) -> Outcome:
 
 
 def _ranked_breaches(problem: Problem, outcome: Outcome) -> list[float]:
-    order = ("missing_water", *problem.inputs.settings.priority)
+    order = ("missing_water", "surplus", *problem.inputs.settings.priority)
     totals = dict.fromkeys(order, 0.0)
     for margin, breach in zip(outcome.margins, outcome.breaches, strict=True):
         totals[margin.kind if margin.kind in totals else "held_objective"] += round(breach, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forecasts import Forecast
+from rtops.planning.grid_plan import GridPlan, grid_plan_of, water_values
 from rtops.planning.methods import Solved
 from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.margins import Violation, binding_limits, violations_of
@@ -21,7 +23,7 @@ from rtops.planning.state import State
 from rtops.system.case import Case
 from rtops.system.energy import stored_energy_mw_months
 from rtops.system.months import MEAN_MONTH_HOURS, Month
-from rtops.system.series import Array
+from rtops.system.series import Array, as_json
 from rtops.system.simulation import balance_error_hm3
 
 
@@ -46,6 +48,8 @@ class Plan:
     balance_error_hm3: float
     fallback_reasons: tuple[str, ...]
     settings: PlanSettings
+    plant_subsystems: dict[str, str | None]
+    grid: GridPlan | None
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
     reproducer: str | None = None
@@ -67,18 +71,47 @@ class Plan:
 
     def plant_table(self) -> pd.DataFrame:
         """One row for each month and plant."""
-        index = pd.MultiIndex.from_product([self._periods(), list(self.plant_names)], names=["month", "plant"])
         binding = [" ".join(plant[t]) for t in range(len(self.months)) for plant in self.binding]
-        return pd.DataFrame(
-            {name: values.ravel() for name, values in self.plants.items()} | {"binding": binding}, index
-        )
+        return self._table(self.plants, plant=list(self.plant_names)).assign(binding=binding)
 
     def system_table(self) -> pd.DataFrame:
         """One row for each month."""
         return pd.DataFrame(self.system, self._periods())
 
     def violation_table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._violations(), columns=["kind", "month", "plant", "amount", "unit"])
+        places = ["subsystem", "group", "region"] if self.grid else []
+        return pd.DataFrame(self._violations(), columns=["kind", "month", "plant", "amount", "unit", *places])
+
+    @property
+    def discounted_cost(self) -> float | None:
+        """Fuel and deficit over the horizon. None with no grid."""
+        return self.grid.discounted_cost if self.grid else None
+
+    def subsystem_table(self) -> pd.DataFrame:
+        """One row for each month and subsystem. Like the three below, it is empty with no grid."""
+        if not self.grid:
+            return pd.DataFrame()
+        return self._table(self.grid.subsystems, subsystem=self.grid.window.subsystems)
+
+    def block_table(self) -> pd.DataFrame:
+        """One row for each month, load block and subsystem."""
+        if not self.grid:
+            return pd.DataFrame()
+        return self._table(self.grid.blocks, block=self.grid.window.blocks, subsystem=self.grid.window.subsystems)
+
+    def thermal_table(self) -> pd.DataFrame:
+        """One row for each month and thermal plant."""
+        if not self.grid:
+            return pd.DataFrame()
+        return self._table({"generation_mw": self.grid.thermal_mw}, thermal=self.grid.window.thermals.ids)
+
+    def interchange_table(self) -> pd.DataFrame:
+        """One row for each month and direction of a line."""
+        if not self.grid:
+            return pd.DataFrame()
+        rows = [(month, *ends) for month in self._periods() for ends in self.grid.window.directions]
+        index = pd.MultiIndex.from_tuples(rows, names=["month", "source", "sink"])
+        return pd.DataFrame({"flow_mw": self.grid.flow_mw.ravel()}, index)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as `--json` prints it and as the ledger keeps it."""
@@ -101,6 +134,7 @@ class Plan:
                     "storage_source": self.state.sources[i],
                     **{key: values[i] for key, values in by_plant.items()},
                     "binding": self.binding[i],
+                    **({"subsystem": self.plant_subsystems[plant]} if self.grid else {}),
                 }
                 for i, (plant, name) in enumerate(self.plant_names.items())
             },
@@ -110,20 +144,17 @@ class Plan:
             "reproducer": self.reproducer,
             "notes": list(self.notes),
             "settings": self.settings.model_dump(mode="json"),
-        }
+        } | (self.grid.to_dict() if self.grid else {})
+
+    def _table(self, columns: Mapping[str, Array], **levels: Sequence[str]) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([self._periods(), *map(list, levels.values())], names=["month", *levels])
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
     def _violations(self) -> list[dict[str, Any]]:
-        return [vars(violation) | {"month": str(violation.month)} for violation in self.violations]
+        return [violation.to_dict() for violation in self.violations]
 
     def _periods(self) -> pd.PeriodIndex:
         return pd.period_range(str(self.months[0]), periods=len(self.months), freq="M", name="month")
-
-
-def as_json(values: Array) -> Any:
-    """Nested lists, to a millionth, with None for NaN."""
-    rounded = values.round(6) + 0.0  # the sum turns -0.0 into 0.0
-    missing = np.isnan(rounded)
-    return (np.where(missing, None, rounded) if missing.any() else rounded).tolist()  # type: ignore[call-overload]
 
 
 def forecast_columns(forecast: Forecast) -> dict[str, Array]:
@@ -160,12 +191,13 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
             "missing_m3s": operation.missing_m3s,
             "min_storage_hm3": window.floor_hm3,
             "max_storage_hm3": window.ceiling_hm3,
+            **water_values(problem, duals),
         },
         system={
             "generation_mw": operation.generation_mw.sum(axis=1),
-            "demand_mw": inputs.demand["demand_mw"],
-            "total_demand_mw": inputs.demand["total_demand_mw"],
-            "shortfall_mw": next(m for m in outcome.margins if m.kind == "demand").breach[:, 0],
+            "demand_mw": inputs.hydro_demand_mw,
+            "total_demand_mw": inputs.total_demand_mw,
+            "shortfall_mw": np.max([m.breach.sum(axis=1) for m in outcome.margins if m.kind == "demand"], axis=0),
             "shortfall_probability": shortfall_probability(inputs, operation, forecast.scenarios_m3s),
             "stored_energy_mw_months": stored_energy_mw_months(
                 window, inputs.mean_natural_m3s, operation.storage_end_hm3
@@ -180,4 +212,6 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         balance_error_hm3=balance_error_hm3(window, inputs.natural_m3s, operation),
         fallback_reasons=solved.failures,
         settings=inputs.settings,
+        plant_subsystems={plant.id: plant.subsystem for plant in cascade.plants},
+        grid=grid_plan_of(problem, operation, duals),
     )

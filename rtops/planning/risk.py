@@ -22,7 +22,7 @@ _AS_PLANNED = 2
 
 def shortfall_probability(inputs: PlanInputs, planned: Operation, scenarios_m3s: Array | None) -> Array:
     """NaN in months with no demand, and throughout if there are no scenarios."""
-    demand_mw = inputs.demand["demand_mw"]
+    demand_mw = inputs.hydro_demand_mw
     probability = np.full(len(demand_mw), np.nan)
     if scenarios_m3s is None or not (demand_mw > 0).any():
         return probability

@@ -12,7 +12,7 @@ MAX_MONTHS = 1200
 
 Method = Literal["lp", "slp", "nlp"]
 ObjectiveName = Literal[
-    "stored-energy", "storage-target", "system-storage-target", "energy", "spill", "complement", "profit"
+    "stored-energy", "storage-target", "system-storage-target", "energy", "spill", "complement", "profit", "cost"
 ]
 SoftLimit = Literal[
     "flood_control",
@@ -22,7 +22,10 @@ SoftLimit = Literal[
     "min_turbine",
     "min_storage",
     "drawdown",
+    "group_limit",
     "demand",
+    "min_generation",
+    "min_stored_energy",
     "terminal_storage",
     "held_objective",
 ]
@@ -38,7 +41,7 @@ class PlanSettings(BaseModel):
     months: int = Field(default=24, ge=1, le=MAX_MONTHS)
     method: Method = "nlp"
     forecast: str = "default"
-    objectives: dict[ObjectiveName, NotNegative] = {"energy": 1.0}
+    objectives: dict[ObjectiveName, NotNegative] | None = None
     hold: dict[ObjectiveName, float] = {}
     terminal: Literal["initial", "records", "value"] = "value"
     demand_mw: NotNegative | None = None
@@ -67,9 +70,18 @@ class PlanSettings(BaseModel):
 
     @model_validator(mode="after")
     def _something_to_optimise(self) -> Self:
-        if not any(self.objectives.values()):
+        if not any(self.weights.values()):
             raise ValueError("at least one objective needs a weight above 0")
         return self
+
+    @property
+    def weights(self) -> dict[ObjectiveName, float]:
+        return {"energy": 1.0} if self.objectives is None else self.objectives
+
+    def for_case(self, has_grid: bool) -> PlanSettings:
+        """With the objective that suits the case, if none was chosen."""
+        default = {"cost" if has_grid else "energy": 1.0}
+        return self if self.objectives else self.model_copy(update={"objectives": default})
 
     def changed(self, **changes: Any) -> PlanSettings:
         """A checked copy with these fields replaced."""

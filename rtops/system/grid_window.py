@@ -71,9 +71,23 @@ class GridWindow:
         """The average over the month's blocks."""
         return np.asarray(np.einsum("tb,tb...->t...", self.block_share, by_block))
 
+    def net_import_mw(self, flow_mw: Array) -> Array:
+        """What arrives at each subsystem, less what it sends."""
+        lines = self.lines
+        return self.by_subsystem(flow_mw * (1 - lines.loss_share), lines.sink) - self.by_subsystem(
+            flow_mw, lines.source
+        )
+
     def by_subsystem(self, values: Array, subsystem: Index) -> Array:
         """Sums over the last axis, whose entries lie in these subsystems."""
         return np.asarray(values @ (subsystem[:, None] == np.arange(len(self.subsystems))))
+
+    @cached_property
+    def directions(self) -> list[tuple[str, str]]:
+        """Each line's source and sink."""
+        return [
+            (self.subsystems[a], self.subsystems[b]) for a, b in zip(self.lines.source, self.lines.sink, strict=True)
+        ]
 
     @cached_property
     def net_load_mw(self) -> Array:

@@ -114,6 +114,11 @@ def physics_of(cascade: Cascade, months: tuple[Month, ...], forebay_level_m: Arr
     )
 
 
+def rounded_min(value: Any, corner: Array, share: float, xp: Any) -> Any:
+    """min(value, corner), rounded off below the corner over this share of it to either side."""
+    return xp.fmin(value, corner) - _rounding(value, corner, share * np.abs(corner), xp)
+
+
 def _rounding(flow_m3s: Any, corner_m3s: Array, most_m3s: Array, xp: Any) -> Any:
     """What rounds off max(flow, corner), since Newton's method cycles at a kink. It is 0 away from the corner."""
     width = np.fmin(CORNER_SHARE * np.abs(corner_m3s), most_m3s)

@@ -67,3 +67,10 @@ def stacked(many: list[Series], axis: int) -> tuple[Month, Array]:
     """The first month of any, and all of them over the same months along a new axis."""
     first, last = min(series.first for series in many), max(series.last for series in many)
     return first, np.stack([series.window(first, last - first + 1) for series in many], axis=axis)
+
+
+def as_json(values: Array) -> Any:
+    """Nested lists, to a millionth, with None for NaN."""
+    rounded = values.round(6) + 0.0  # the sum turns -0.0 into 0.0
+    missing = np.isnan(rounded)
+    return (np.where(missing, None, rounded) if missing.any() else rounded).tolist()  # type: ignore[call-overload]

@@ -5,11 +5,13 @@ Every figure that rtops reports comes from here.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
+from rtops.system.dispatch import Dispatch
 from rtops.system.routing import kept_hm3, local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
@@ -35,6 +37,7 @@ class Operation:
     head_m: Array
     evaporation_m3s: Array
     missing_m3s: Array
+    dispatch: Dispatch | None = None  # with a grid
 
     @property
     def outflow_m3s(self) -> Array:
@@ -97,14 +100,26 @@ def operate(
 def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: Mask) -> Operation:
     """The same outflows with no more than `turbined_m3s` through the turbines, in the chosen cells."""
     limit = np.where(where, np.clip(turbined_m3s, 0.0, window.max_turbine_m3s), window.max_turbine_m3s)
-    return operate(
-        replace(window, max_turbine_m3s=limit),
-        operation.storage_start_hm3,
-        operation.storage_end_hm3,
-        operation.outflow_m3s,
-        operation.evaporation_m3s,
-        operation.missing_m3s,
-    )
+    return _operate_again(replace(window, max_turbine_m3s=limit), operation)
+
+
+def held_to(window: Window, operation: Operation, generation_mw: Array) -> Operation:
+    """The same outflows, with what would give more than `generation_mw` spilled."""
+    return _operate_again(replace(window, capacity_mw=np.clip(generation_mw, 0.0, window.capacity_mw)), operation)
+
+
+def joined(months: Sequence[Any]) -> Any:
+    """Consecutive operations, or their dispatches, as one."""
+    if months[0] is None:
+        return None
+    if isinstance(months[0], np.ndarray):
+        return np.concatenate(months)
+    return type(months[0])(*(joined([getattr(month, field.name) for month in months]) for field in fields(months[0])))
+
+
+def _operate_again(window: Window, operation: Operation) -> Operation:
+    storages = operation.storage_start_hm3, operation.storage_end_hm3
+    return operate(window, *storages, operation.outflow_m3s, operation.evaporation_m3s, operation.missing_m3s)
 
 
 def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) -> float:

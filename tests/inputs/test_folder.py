@@ -36,7 +36,7 @@ FAULTS = {
     ),
     "misspelt key": ("plants.toml", "capacity_mw", "capacity_MW", "did you mean 'capacity_mw'"),
     "duplicate id": ("plants.toml", 'id = "b"', 'id = "a"', "duplicate id 'a'"),
-    "newer format": ("plants.toml", "format = 1", "format = 2", "from a newer rtops"),
+    "newer format": ("plants.toml", "format = 1", "format = 99", "from a newer rtops"),
     "unknown plant": ("inflows.csv", "month,a,b", "month,a,z", "inflows.csv, row 1: unknown plant 'z'"),
     "gap": ("inflows.csv", "1999-06,100,120\n", "", "inflows.csv, row 4: gap in the months: 1999-06 is missing"),
     "duplicate": ("inflows.csv", "1999-05", "1999-04", "inflows.csv, row 3: duplicate month 1999-04, also on row 2"),

@@ -14,7 +14,6 @@ from rtops.system.tailrace import NO_LIMIT_M3S
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
 SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
-_EARLY_SURCHARGE = 0.01  # of two equal breaches the later is chosen, since the forecast may yet prove wrong
 
 
 def water_balance(v: Variables) -> tuple[Index, Index]:
@@ -47,11 +46,30 @@ def demand(v: Variables) -> Index:
     """Equation 8."""
     demand_mw = v.inputs.demand["demand_mw"][:, None]
     rows = v.builder.rows(demand_mw, np.inf, demand_mw > 0)
-    size = v.inputs.month_weight * _lateness(v) * SHORTFALL_COSTS
+    size = v.inputs.month_weight * v.lateness * SHORTFALL_COSTS
     step_mw = demand_mw * SHORTFALL_SHARES
     v.builder.add(rows, v.generation_mw)
     v.builder.add(rows, v.builder.slack("demand", step_mw > 0, step_mw, step_mw, size, size))
     return rows[:, 0]
+
+
+def total_demand(v: Variables) -> None:
+    """With no grid, the plants generate no more than the whole load."""
+    where = v.inputs.load_may_bind & (v.inputs.window.grid is None)
+    rows = v.builder.rows(-np.inf, v.inputs.demand["total_demand_mw"], where)
+    v.builder.add(rows[:, None], v.generation_mw)
+
+
+def min_generation(v: Variables) -> Index:
+    """Gives each plant's shortage."""
+    least_mw, weight = v.inputs.window.min_generation_mw, v.inputs.month_weight
+    rows = v.builder.rows(least_mw, np.inf, least_mw > 0)
+    shortage = v.builder.slack(
+        "min_generation", least_mw > 0, least_mw, least_mw, weight * v.lateness, weight * v.urgency
+    )
+    v.builder.add(rows, v.generation_mw)
+    v.builder.add(rows, shortage)
+    return shortage
 
 
 def capacity(v: Variables) -> Index:
@@ -114,27 +132,28 @@ def _turbines_carry_minimum(v: Variables) -> Mask:
     best_mw_per_m3s = window.physics.productivity_mw_per_m3s(inputs.fullest_hm3, np.zeros(window.shape), 0.0)
     most_mw = best_mw_per_m3s * window.min_outflow_m3s
     has_head = window.physics.head_m(inputs.lowest_hm3, window.max_turbine_m3s, NO_LIMIT_M3S) > 0
-    # Less power is wanted only at a negative price, or beyond total demand.
-    unwanted = (inputs.demand["price"] < 0) | (inputs.demand["total_demand_mw"] < most_mw.sum(axis=1))
+    # Less power is wanted only at a negative price, or beyond the load.
+    unwanted = ((inputs.demand["price"] < 0) | (inputs.demand["total_demand_mw"] < most_mw.sum(axis=1)))[:, None]
+    if grid := window.grid:
+        must_run_mw = grid.by_subsystem(grid.thermals.min_mw, grid.thermals.subsystem) + grid.other_generation_mw
+        must_run_mw += grid.by_subsystem(most_mw + window.min_generation_mw, grid.plant_subsystem)[:, None]
+        crowded = np.asarray((must_run_mw > grid.load_mw).any(axis=1))
+        unwanted = unwanted | crowded[:, grid.plant_subsystem] | grid.groups.plant_factors.any(axis=0)
     fits = (window.min_outflow_m3s < window.max_turbine_m3s) & (most_mw < window.capacity_mw)
-    return np.asarray(fits & has_head & ~unwanted[:, None])
+    return np.asarray(fits & has_head & ~unwanted)
 
 
 def storage_slack(v: Variables, kind: str, where: Mask) -> Index:
-    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, _lateness(v), _worth_mw_months_per_hm3(v))
+    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, v.lateness, _worth_mw_months_per_hm3(v))
 
 
 def _flow_slack(v: Variables, kind: str, where: Mask, upper_m3s: Number = np.inf) -> Index:
     to_hm3 = v.inputs.window.hm3_per_m3s
     worth = _worth_mw_months_per_hm3(v) * to_hm3
-    return v.builder.slack(kind, where, upper_m3s, v.flow_scale_m3s, _lateness(v) * to_hm3, worth)
-
-
-def _lateness(v: Variables) -> Array:
-    return np.linspace(1 + _EARLY_SURCHARGE, 1.0, len(v.inputs.window.months))[:, None]
+    return v.builder.slack(kind, where, upper_m3s, v.flow_scale_m3s, v.lateness * to_hm3, worth)
 
 
 def _worth_mw_months_per_hm3(v: Variables) -> Array:
     """What a hm³ could yield, with a floor so that water with no turbine below it still counts."""
     worth = v.inputs.mw_months_per_hm3.max(axis=0)
-    return np.asarray(np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * _lateness(v))
+    return np.asarray(np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * v.urgency)

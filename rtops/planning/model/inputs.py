@@ -7,10 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from rtops.planning.settings import PlanSettings
+from rtops.errors import InputError
+from rtops.planning.model.prices import usual_price_per_mwh
+from rtops.planning.settings import ObjectiveName, PlanSettings
 from rtops.system import energy
+from rtops.system.grid_window import GridWindow
 from rtops.system.months import MEAN_MONTH_HOURS
-from rtops.system.series import Array
+from rtops.system.series import Array, Mask
+from rtops.system.stored_energy import StoredEnergy, stored_energy_of
 from rtops.system.window import Window
 
 
@@ -33,6 +37,53 @@ class PlanInputs:
     def month_weight(self) -> Array:
         """Turns average MW into MW-months, as a column."""
         return self.window.hours[:, None] / MEAN_MONTH_HOURS
+
+    @property
+    def grid(self) -> GridWindow:
+        """For what cannot be done without one."""
+        if self.window.grid is None:
+            hint = "import a NEWAVE deck, or add loads.csv and thermals.csv to the case"
+            raise InputError("the 'cost' objective needs a grid, and this case has none", hint=hint)
+        return self.window.grid
+
+    @cached_property
+    def shares(self) -> dict[ObjectiveName, float]:
+        """Each objective's part of the total weight. One with no weight is left out."""
+        total = sum(self.settings.weights.values())
+        return {name: weight / total for name, weight in self.settings.weights.items() if weight}
+
+    @cached_property
+    def discount(self) -> Array:
+        """By month, as a column. Only money is discounted."""
+        return self.grid.discount[:, None] if "cost" in self.shares else np.ones_like(self.month_weight)
+
+    @cached_property
+    def usual_price_per_mwh(self) -> float:
+        """What turns money into MW-months, the unit of the problem's cost."""
+        return usual_price_per_mwh(self.grid, float(self.typical_mw.sum(axis=1).mean()))
+
+    @cached_property
+    def load_may_bind(self) -> Mask:
+        """By month: the plants could generate more than anyone takes."""
+        if self.window.grid:
+            return np.ones(len(self.window.months), dtype=bool)
+        return np.asarray(self.demand["total_demand_mw"] < self.window.capacity_mw.sum(axis=1))
+
+    @cached_property
+    def total_demand_mw(self) -> Array:
+        """By month. With a grid it is the net load, where none is given."""
+        given_mw, grid = self.demand["total_demand_mw"], self.window.grid
+        return np.where(np.isnan(given_mw), grid.net_load_mw, given_mw) if grid else given_mw
+
+    @cached_property
+    def hydro_demand_mw(self) -> Array:
+        """By month. With a grid it is what the thermal plants cannot meet, where none is given."""
+        given_mw, grid = self.demand["demand_mw"], self.window.grid
+        return np.where(np.isnan(given_mw), grid.hydro_demand_mw, given_mw) if grid else given_mw
+
+    @cached_property
+    def stored_energy(self) -> StoredEnergy:
+        return stored_energy_of(self.window, self.mean_natural_m3s)
 
     @cached_property
     def local_m3s(self) -> Array:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
+from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem
 from rtops.system import shortfall
+from rtops.system.dispatch import Dispatch
+from rtops.system.grid_window import GridWindow
 from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.simulation import Operation
@@ -18,23 +22,36 @@ _BINDING_SHARE = 1e-3  # of the range: an interior-point method stops just short
 
 @dataclass(frozen=True)
 class Violation:
-    """A limit that the plan breaks. `plant` is None for one on the whole system."""
+    """A limit that the plan breaks. One that is not at a plant may be at a subsystem, a group or a region."""
 
     kind: str
     month: Month
     plant: str | None
     amount: float
     unit: str
+    subsystem: str | None = None
+    group: str | None = None
+    region: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        places = {key: name for key in ("subsystem", "group", "region") if (name := getattr(self, key))}
+        return {
+            "kind": self.kind,
+            "month": str(self.month),
+            "plant": self.plant,
+            "amount": self.amount,
+            "unit": self.unit,
+        } | places
 
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """The room left, by month and plant (one column for the system). Negative is a breach."""
+    """The room left, by month and place. Negative is a breach. The whole system is one column."""
 
     kind: str
     unit: str
     room: Array
-    system: bool = False
+    place: Literal["plant", "system", "subsystem", "group", "region"] = "plant"
 
     @property
     def breach(self) -> Array:
@@ -57,14 +74,33 @@ def margins_of(problem: Problem, operation: Operation) -> list[Margin]:
         Margin("min_outflow", "m3/s", outflow_m3s - window.min_outflow_m3s),
         Margin("max_outflow", "m3/s", window.max_outflow_m3s - outflow_m3s),
         Margin("min_turbine", "m3/s", operation.turbined_m3s - window.min_turbine_m3s),
-        Margin("demand", "MW", -unmet_mw[:, None], system=True),
+        Margin("min_generation", "MW", operation.generation_mw - window.min_generation_mw),
+        Margin("demand", "MW", -unmet_mw[:, None], "system"),
         Margin("terminal_storage", "hm3", _in_last_month(len(window.months), -miss_hm3)),
     ]
     for name, held in inputs.settings.hold.items():
         objective = problem.objectives[name]
         room = (objective.value(inputs, operation) - held) * (1 if objective.maximise else -1)
-        found.append(Margin(f"held_{name}", objective.unit, _in_last_month(len(window.months), np.array([room])), True))
+        found.append(
+            Margin(f"held_{name}", objective.unit, _in_last_month(len(window.months), np.array([room])), "system")
+        )
+    if window.grid and operation.dispatch:
+        found += _grid_margins(inputs, window.grid, operation.dispatch, end_hm3)
     return found
+
+
+def _grid_margins(inputs: PlanInputs, grid: GridWindow, dispatch: Dispatch, end_hm3: Array) -> list[Margin]:
+    """A deficit is the month's average, and a group's breach that of its worst block."""
+    groups, stored = grid.groups, inputs.stored_energy
+    group_room_mw = np.fmin(groups.max_mw - dispatch.group_mw, dispatch.group_mw - groups.min_mw)
+    members = np.array([stored.plants_of(region) for region in grid.regions]).reshape(-1, len(end_hm3[0])).T
+    least = grid.min_stored_energy_pct / 100 * (stored.max_mw_months() @ members)
+    return [
+        Margin("surplus", "MW", -grid.monthly(dispatch.surplus_mw), "subsystem"),
+        Margin("group_limit", "MW", group_room_mw.min(axis=1), "group"),
+        Margin("demand", "MW", -grid.monthly(dispatch.deficit_mw), "subsystem"),
+        Margin("min_stored_energy", "MW-months", stored.mw_months(end_hm3) @ members - least, "region"),
+    ]
 
 
 def violations_of(problem: Problem, margins: list[Margin]) -> tuple[Violation, ...]:
@@ -74,17 +110,17 @@ def violations_of(problem: Problem, margins: list[Margin]) -> tuple[Violation, .
         Violation("starting_storage", window.months[0] - 1, cascade.ids[i], float(outside_hm3[i]), "hm3")
         for i in np.flatnonzero(outside_hm3 > TOLERANCE)
     ]
+    ids: dict[str, tuple[str, ...]] = {"plant": cascade.ids}
+    if grid := window.grid:
+        ids |= {"subsystem": grid.subsystems, "group": grid.groups.ids, "region": grid.regions}
     for margin in margins:
-        found += [
-            Violation(
-                margin.kind,
-                window.months[t],
-                None if margin.system else cascade.ids[i],
-                float(-margin.room[t, i]),
-                margin.unit,
+        for t, k in np.argwhere(margin.breach > 0):
+            place: dict[str, Any] = {"plant": None}
+            if margin.place != "system":
+                place[margin.place] = ids[margin.place][k]
+            found.append(
+                Violation(margin.kind, window.months[t], amount=float(-margin.room[t, k]), unit=margin.unit, **place)
             )
-            for t, i in np.argwhere(margin.breach > 0)
-        ]
     return tuple(sorted(found, key=lambda violation: violation.month))
 
 
@@ -102,6 +138,8 @@ def binding_limits(problem: Problem, operation: Operation, margins: list[Margin]
         "min_outflow": room["min_outflow"] < near_m3s,
         "max_outflow": room["max_outflow"] < near_m3s,
         "min_turbine": (window.min_turbine_m3s > 0) & (room["min_turbine"] < near_m3s),
+        "min_generation": (window.min_generation_mw > 0)
+        & (room["min_generation"] < _BINDING_SHARE * window.capacity_mw),
         "max_turbine": runs & (window.max_turbine_m3s - operation.turbined_m3s < near_m3s),
         "capacity": runs & (operation.generation_mw > (1 - _BINDING_SHARE) * window.capacity_mw),
     }

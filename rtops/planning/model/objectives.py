@@ -9,6 +9,7 @@ import numpy as np
 
 from rtops.errors import InputError
 from rtops.planning.model.inputs import PlanInputs
+from rtops.planning.model.network import money_terms
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
 from rtops.planning.solvers.program import ABSENT, Number
@@ -73,6 +74,24 @@ class Objective:
         return bool(self.constant.shape[1] == 1)
 
 
+class Cost(Objective):
+    """Fuel and deficit, which lie in the grid's columns and in the dispatch. Its `constant` is the discount."""
+
+    def monthly(self, operation: Operation) -> Array:
+        assert operation.dispatch
+        return np.asarray(self.constant[:, 0] * operation.dispatch.cost_per_hour)
+
+    def terms(self, v: Variables, typical: float) -> tuple[list[tuple[Index, Array]], float]:
+        grid = v.inputs.grid
+        return money_terms(grid, v.network, v.inputs.month_weight * self.constant * grid.block_share), 0.0
+
+
+def cost(inputs: PlanInputs) -> Objective:
+    """What f5 stands in for: the discounted cost of the load that hydro leaves, an hour."""
+    full_scale = inputs.system_mw * inputs.usual_price_per_mwh
+    return Cost("currency/h", {}, inputs.grid.discount[:, None], full_scale, energy_worth=1.0)
+
+
 def stored_energy(inputs: PlanInputs) -> Objective:
     """f1, equation 1: release as little stored energy as possible, and least of all by spilling."""
     rate = inputs.typical_mw_per_m3s
@@ -112,7 +131,7 @@ def spill(inputs: PlanInputs) -> Objective:
 
 def complement(inputs: PlanInputs) -> Objective:
     """f5, equation 5: the load left to thermal plants."""
-    total_mw = _given(inputs, "total_demand_mw", "complement")
+    total_mw = _given(inputs, inputs.total_demand_mw, "total_demand_mw", "complement")
     mean_mw = float(total_mw.mean()) or 1.0
     left_mw = max(mean_mw - float(inputs.typical_mw.sum(axis=1).mean()), 0.02 * mean_mw)
     worth = 2 * left_mw * inputs.system_mw / mean_mw**2
@@ -121,7 +140,7 @@ def complement(inputs: PlanInputs) -> Objective:
 
 def profit(inputs: PlanInputs) -> Objective:
     """f6, equation 6, in the price's currency an hour."""
-    price = _given(inputs, "price", "profit")
+    price = _given(inputs, inputs.demand["price"], "price", "profit")
     constant = -price * np.nan_to_num(inputs.demand["contract_mw"])[:, None]
     full_scale = inputs.system_mw * (float(np.abs(price).mean()) or 1.0)
     return Objective("currency/h", {"generation_mw": price}, constant, full_scale, energy_worth=1.0, maximise=True)
@@ -135,6 +154,7 @@ OBJECTIVES: dict[ObjectiveName, Callable[[PlanInputs], Objective]] = {
     "spill": spill,
     "complement": complement,
     "profit": profit,
+    "cost": cost,
 }
 
 
@@ -142,8 +162,7 @@ def _zero(inputs: PlanInputs) -> Array:
     return np.zeros_like(inputs.month_weight)
 
 
-def _given(inputs: PlanInputs, column: str, objective: str) -> Array:
-    values = inputs.demand[column]
+def _given(inputs: PlanInputs, values: Array, column: str, objective: str) -> Array:
     if np.isnan(values).any():
         month = inputs.window.months[int(np.isnan(values).argmax())]
         raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtops.planning.model.dispatch import dispatched
 from rtops.planning.model.horizon import WaterValue
 from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
 from rtops.planning.model.problem import Problem
@@ -44,7 +45,8 @@ def outcome_of(problem: Problem, solution: Solution) -> Outcome:
     if not (has_room & (operation.outflow_m3s > needed_m3s + TOLERANCE)).any():
         return found
     stored = _run(problem, solution, needed_m3s, ceiling_hm3)
-    no_loss = isinstance(problem.horizon_end, WaterValue) or stored.cost <= found.cost + 1e-9 * abs(found.cost)
+    is_free = isinstance(problem.horizon_end, WaterValue) and not window.grid
+    no_loss = is_free or stored.cost <= found.cost + 1e-9 * abs(found.cost)
     return stored if no_loss and stored.keeps_limits_like(found) else found
 
 
@@ -61,15 +63,24 @@ def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: 
         expected_hm3=(x[problem.variables.storage_start_hm3] + x[problem.variables.storage_end_hm3]) / 2,
     )
     turbined_m3s = x[problem.variables.turbined_m3s]
+    asked = throttled(inputs.window, operation, turbined_m3s, np.ones(inputs.window.shape, dtype=bool))
     if any(name in problem.objectives for name in ("complement", "profit")):
-        # Only these can want less power: above total demand, or at a negative price.
-        asked = throttled(inputs.window, operation, turbined_m3s, np.ones(inputs.window.shape, dtype=bool))
-        less_is_better = problem.monthly_cost(asked) < problem.monthly_cost(operation) - 1e-9 * inputs.system_mw
-        for name in inputs.settings.hold:
-            objective = problem.objectives[name]
-            less_is_better |= (
-                objective.cost_per_unit(inputs) * (objective.monthly(operation) - objective.monthly(asked)) > 1e-6
-            )
-        less_is_better &= unmet_mw(inputs.demand["demand_mw"], asked.generation_mw.sum(axis=1)) < TOLERANCE
-        operation = throttled(inputs.window, operation, turbined_m3s, less_is_better[:, None])
+        operation = throttled(
+            inputs.window, operation, turbined_m3s, _less_is_better(problem, operation, asked)[:, None]
+        )
+    if inputs.load_may_bind.any():
+        total_mw, priority = inputs.demand["total_demand_mw"], inputs.settings.priority
+        operation = dispatched(inputs.window, operation, asked.generation_mw, total_mw, priority)
     return Outcome(solution, operation, margins_of(problem, operation), problem.cost(operation))
+
+
+def _less_is_better(problem: Problem, operation: Operation, asked: Operation) -> Mask:
+    """The months in which the objectives prefer the solver's lower generation: at a negative price, for example."""
+    inputs = problem.inputs
+    if inputs.window.grid:  # where the solver's turbines also decide the dispatch, and so its cost
+        return np.asarray(inputs.demand["price"] < 0)
+    found = problem.monthly_cost(asked) < problem.monthly_cost(operation) - 1e-9 * inputs.system_mw
+    for name in inputs.settings.hold:
+        objective = problem.objectives[name]
+        found |= objective.cost_per_unit(inputs) * (objective.monthly(operation) - objective.monthly(asked)) > 1e-6
+    return found & (unmet_mw(inputs.demand["demand_mw"], asked.generation_mw.sum(axis=1)) < TOLERANCE)

@@ -12,35 +12,72 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtops.planning.model.prices import below_deficit_per_mwh
 from rtops.planning.model.problem import Problem
 from rtops.planning.solvers.program import VIOLATED, Bounds, Level, is_violated
 from rtops.system.series import Array
 
 ALWAYS_FIRST = ("missing_water", "dead_storage")
-DEPENDS_ON_HEAD = ("demand", "held_objective")
+DEPENDS_ON_HEAD = ("group_limit", "demand", "deficit", "min_generation", "min_stored_energy", "held_objective")
 LOWEST_PENALTY = 30.0  # times the energy at stake
 HIGHEST_PENALTY = 1e5
+_LEAST_STEP, _MONTHS_EASED, _ABOVE_DEFICIT = 1.5, 24.0, 5.0
 _ROOM = 1e-3  # in the limit's unit, below what is reported: an interior-point method needs an interior
 _EVAPORATION_ROOM = 0.05  # of a typical flow or storage, for the LP's error in lake area
 
 
 def levels_of(problem: Problem) -> list[Level]:
-    """The slacks of each kind of limit that the problem has, most important first."""
-    order = (*ALWAYS_FIRST, *problem.inputs.settings.priority)
-    levels = [tuple(slack for slack in problem.program.slacks if slack.kind == kind) for kind in order]
-    return [level for level in levels if level]
+    """The slacks of each kind of limit that the problem has, most important first.
+
+    Under `cost`, a deficit that no limit ranks below is simply a cost, and has no level.
+    """
+    levels = [tuple(slack for slack in problem.program.slacks if slack.kind == kind) for kind in _order(problem)]
+    levels = [level for level in levels if level]
+    if "cost" in problem.inputs.shares and levels and levels[-1][0].kind == "deficit":
+        levels.pop()
+    return levels
 
 
 def penalised_cost(problem: Problem, graded: Sequence[Level]) -> Array:
     """The objective, plus a penalty on each of these levels that dwarfs the one after it."""
+    priced, lowest = _priced_penalties(problem)
+    graded = [level for level in graded if level[0].kind not in priced]
+    steps = max(len(graded) - 1, 0)
+    highest = max(min(lowest * LOWEST_PENALTY**steps, HIGHEST_PENALTY), lowest * _LEAST_STEP**steps)
+    kinds = [level[0].kind for level in graded]
+    penalties = priced | dict(zip(kinds, np.geomspace(highest, lowest, len(graded)), strict=True))
     cost = problem.program.cost.copy()
     for slack in problem.program.slacks:
-        cost[slack.columns] = LOWEST_PENALTY * slack.mw_months
-    highest = min(LOWEST_PENALTY ** len(graded), HIGHEST_PENALTY)
-    for level, penalty in zip(graded, np.geomspace(highest, LOWEST_PENALTY, len(graded)), strict=True):
-        for slack in level:
-            cost[slack.columns] = penalty * slack.mw_months
+        cost[slack.columns] += penalties.get(slack.kind, lowest) * slack.mw_months
     return cost
+
+
+def _order(problem: Problem) -> list[str]:
+    """The grid's deficit ranks with demand. Under `cost` it has a price, so what was asked of the plan comes first."""
+    order = [*ALWAYS_FIRST, *problem.inputs.settings.priority]
+    order.insert(order.index("demand") + 1, "deficit")
+    if "cost" in problem.inputs.shares:
+        for kind in ("terminal_storage", "held_objective"):
+            if order.index(kind) > order.index("demand"):
+                order.remove(kind)
+                order.insert(order.index("demand"), kind)
+    return order
+
+
+def _priced_penalties(problem: Problem) -> tuple[dict[str, float], float]:
+    """Under `cost`, the penalties from the deficit down, which marginal costs show. Then the least for any other."""
+    inputs = problem.inputs
+    if "cost" not in inputs.shares:
+        return {}, LOWEST_PENALTY
+    order, present = _order(problem), {slack.kind for slack in problem.program.slacks}
+    below = [kind for kind in order[order.index("deficit") + 1 :] if kind in present]
+    per_money = inputs.shares["cost"] / inputs.usual_price_per_mwh
+    least = below_deficit_per_mwh(inputs.grid) * per_money
+    priced = {kind: least * _LEAST_STEP**rank for rank, kind in enumerate(reversed(below))}
+    # One MWh of deficit could ease a limit in many months, and load must not be cut for that.
+    priced["deficit"] = _MONTHS_EASED * max(priced.values(), default=0.0)
+    dearest = priced["deficit"] + float(inputs.grid.deficit_cost_per_mwh.max()) * per_money
+    return priced, max(_ABOVE_DEFICIT * dearest, LOWEST_PENALTY)
 
 
 def after_the_lp(problem: Problem, x: Array) -> tuple[Array, Bounds]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.model import constraints, hedge
+from rtops.planning.model import constraints, grid, hedge, ties
 from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.objectives import OBJECTIVES, Objective
@@ -36,7 +36,7 @@ class Problem:
         """The weighted objectives of an operation, by the exact physics."""
         costs = [
             share * self.objectives[name].cost_per_unit(self.inputs) * self.objectives[name].monthly(operation)
-            for name, share in _shares(self.inputs).items()
+            for name, share in self.inputs.shares.items()
         ]
         return np.asarray(self.inputs.month_weight[:, 0] * np.sum(costs, axis=0))
 
@@ -47,7 +47,7 @@ class Problem:
             spilled_mw_months = self.spill_risk.expected_mw_months(self.inputs, operation.storage_end_hm3)
             total += _energy_worth(self.inputs, self.objectives) * spilled_mw_months
         left_mw_months = self.horizon_end.worth_mw_months(self.inputs, operation.storage_end_hm3[-1])
-        return total - _energy_worth(self.inputs, self.objectives) * left_mw_months
+        return total - _energy_worth(self.inputs, self.objectives) * float(self.inputs.discount[-1, 0]) * left_mw_months
 
 
 def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
@@ -58,12 +58,24 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
     constraints.drawdown(v)
     constraints.storage_limits(v)
     constraints.flow_limits(v)
-    objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.objectives, *inputs.settings.hold)}
+    constraints.total_demand(v)
+    shortage_mw = constraints.min_generation(v)
+    if inputs.window.grid:
+        grid.hydro_energy(v, inputs.grid)
+        grid.peak_power(v, inputs.grid)
+        grid.block_minimums(v, inputs.grid, shortage_mw)
+        grid.min_stored_energy(v, inputs.grid)
+        grid.unwanted_power(v, inputs.grid, v.network)
+    if inputs.load_may_bind.any():
+        ties.keep_water(v)
+        ties.steady_releases(v)
+    objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}
     weighted_objectives(v, objectives)
     held_objectives(v, objectives)
-    horizon_end.define(v, _energy_worth(inputs, objectives))
+    horizon_end.define(v, _energy_worth(inputs, objectives) * inputs.discount[-1, 0])
     spill_risk = None
-    if inputs.hedged_m3s is not None and (worth := _energy_worth(inputs, objectives)):
+    # On a grid, a flood is mostly power that nobody could take, so making room for it gains nothing.
+    if inputs.hedged_m3s is not None and not inputs.window.grid and (worth := _energy_worth(inputs, objectives)):
         hedge.expected_spill(v, spill_risk := hedge.spill_risk(inputs, inputs.hedged_m3s), worth)
     return Problem(
         inputs,
@@ -81,7 +93,7 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
 
 def weighted_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
     """Equation 7."""
-    for name, share in _shares(v.inputs).items():
+    for name, share in v.inputs.shares.items():
         objective = objectives[name]
         # |z| is given the slope that z² has at a typical z, so that weights and prices hold in the LP too.
         slope = (
@@ -108,10 +120,5 @@ def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) ->
         v.builder.add(row, v.builder.slack("held_objective", np.array([True]), np.inf, v.inputs.system_mw, 1, 3), -1.0)
 
 
-def _shares(inputs: PlanInputs) -> dict[ObjectiveName, float]:
-    total = sum(inputs.settings.objectives.values())
-    return {name: weight / total for name, weight in inputs.settings.objectives.items() if weight}
-
-
 def _energy_worth(inputs: PlanInputs, objectives: dict[ObjectiveName, Objective]) -> float:
-    return sum(share * objectives[name].energy_worth for name, share in _shares(inputs).items())
+    return sum(share * objectives[name].energy_worth for name, share in inputs.shares.items())

@@ -22,10 +22,11 @@ _LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to m
 
 
 def is_worth_it(problem: Problem, start: Start) -> bool:
-    """Demand that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
+    """A load that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
     inputs, v = problem.inputs, problem.variables
     demand_binds = start.solution.duals[problem.demand_rows[problem.demand_rows != ABSENT]].max(initial=0.0) > 1
-    return v.spill_m3s.size >= SMALLEST_CELLS and not inputs.settings.hold and not demand_binds
+    needs_full_solve = inputs.settings.hold or demand_binds or inputs.load_may_bind.any()
+    return v.spill_m3s.size >= SMALLEST_CELLS and not needs_full_solve
 
 
 def narrowed(problem: Problem, start: Start) -> Bounds:

@@ -2,27 +2,66 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from rtops.planning.model.problem import Problem
+from rtops.planning.model.objectives import Objective
+from rtops.planning.model.variables import Variables
 from rtops.system.series import Array
 
 # Of the true gain from head. For the LP's own plan it is enough to break ties, and too little to make it another
 # model. As a start for SLP or the NLP, the LP takes the whole gain.
 HEAD_PREFERENCE = 0.05
+# Of what the water could yield. Both are too small to move a marginal cost by a percent.
+KEEPING_REWARD = 2e-4  # for each month in store
+CHANGE_COST = 1e-3  # for a change in release as large as the mean flow; it grows with the square
 
 
-def head_preference(problem: Problem) -> Array:
+def keep_water(v: Variables) -> None:
+    """Water that has no use is stored until the reservoir is full, and only then spilled."""
+    v.builder.charge(v.storage_end_hm3, -KEEPING_REWARD * v.inputs.discount * _stake_per_hm3(v))
+
+
+def steady_releases(v: Variables) -> None:
+    """A reservoir's release changes as little as it can. That is its turbined flow, or all of it at a bare dam."""
+    inputs, builder, window = v.inputs, v.builder, v.inputs.window
+    release = np.where(window.max_turbine_m3s > 0, v.turbined_m3s, v.spill_m3s)
+    usual_m3s = np.fmax(inputs.mean_natural_m3s, 1.0)
+    before_m3s = np.zeros(window.shape)
+    before_m3s[0] = np.fmin(inputs.natural_m3s[0], np.where(v.generates[0], window.max_turbine_m3s[0], np.inf))
+    where = np.broadcast_to(window.cascade.has_reservoir, window.shape)
+    rows = builder.rows(before_m3s, before_m3s, where)
+    rise, fall = (builder.variables(0.0, np.inf, usual_m3s, where) for _ in range(2))
+    builder.add(rows, release)
+    builder.add(rows[1:], release[:-1], -1.0)
+    builder.add(rows, rise, -1.0)
+    builder.add(rows, fall)
+    arguments = [[(1.0, rise)], [(1.0, fall)]]
+    square = builder.curve(where, lambda _, a, b: a * a + b * b, arguments, (usual_m3s, usual_m3s), is_square=True)
+    builder.charge(square, CHANGE_COST * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s / usual_m3s)
+
+
+def _stake_per_hm3(v: Variables) -> Array:
+    """What a hm³ could yield. A small reservoir counts for more, or the solver's tolerance would hide its ties."""
+    cascade, per_hm3 = v.inputs.window.cascade, v.inputs.mw_months_per_hm3.max(axis=0)
+    least_mw_months = v.inputs.system_mw / len(cascade)
+    return np.asarray(np.fmax(per_hm3, least_mw_months / v.storage_scale_hm3) * cascade.has_reservoir)
+
+
+def head_preference(v: Variables, objectives: Iterable[Objective], columns: int) -> Array:
     """The LP's reward for storage, in proportion to the generation that its head adds."""
-    inputs, v = problem.inputs, problem.variables
+    inputs = v.inputs
     generation_mw = [
         inputs.window.physics.generation_mw(v.typical_storage_hm3 + step_hm3, inputs.typical_turbined_m3s, 0.0)
         for step_hm3 in (0.5, -0.5)
     ]
     reward = np.fmax(generation_mw[0] - generation_mw[1], 1e-4 * inputs.mw_months_per_hm3)
     # Against an objective that cares little for energy, the reward must be smaller to stay a tie-break.
-    worth = max(min(objective.energy_worth for objective in problem.objectives.values()), 0.01)
+    worth = max(min(objective.energy_worth for objective in objectives), 0.01)
     share = HEAD_PREFERENCE if inputs.settings.method == "lp" else 1.0
-    cost = np.zeros(len(problem.program.cost))
+    if "cost" in inputs.shares:  # head is worth nothing in a month of surplus, so it may only break ties
+        share = 0.0
+    cost = np.zeros(columns)
     cost[v.storage_end_hm3] = -share * worth * inputs.month_weight * reward
     return cost

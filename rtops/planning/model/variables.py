@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from rtops.planning.model.inputs import PlanInputs
+from rtops.planning.model.network import Network, Pools, define_network
 from rtops.planning.solvers.program import Argument, Builder, Number
 from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics
 from rtops.system.series import Array, Index, Mask
+
+_EARLY_SURCHARGE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +90,42 @@ class Variables:
         formula = self._on_cells(Physics.evaporation_hm3, self.evaporates)
         return self.builder.curve(self.evaporates, formula, [self._storage_at(0.5)], [slope], level - slope * typical)
 
-    def _power(self, formula: Callable[..., Any], slopes: tuple[Number, ...]) -> Index:
+    @cached_property
+    def generates(self) -> Mask:
         window = self.inputs.window
-        where = (window.max_turbine_m3s > 0) & (window.physics.productivity_mw_per_m3s_m > 0)
-        arguments = [self._storage_at(window.ending_share), [(1.0, self.turbined_m3s)], [(1.0, self.spill_m3s)]]
-        return self.builder.curve(where, self._on_cells(formula, where), arguments, slopes)
+        return (window.max_turbine_m3s > 0) & (window.physics.productivity_mw_per_m3s_m > 0)
+
+    @cached_property
+    def head_arguments(self) -> list[Argument]:
+        """What the head depends on: storage, turbined flow and spill."""
+        storage = self._storage_at(self.inputs.window.ending_share)
+        return [storage, [(1.0, self.turbined_m3s)], [(1.0, self.spill_m3s)]]
+
+    @cached_property
+    def pools(self) -> Pools:
+        return Pools.of(self.inputs.grid)
+
+    @cached_property
+    def network(self) -> Network:
+        """The grid's own columns, with its balances."""
+        inputs, grid = self.inputs, self.inputs.grid
+        most_mw = self.pools.total(inputs.window.capacity_mw * self.generates)[:, None]
+        weight = inputs.month_weight * self.urgency * grid.block_share
+        scale_mw = max(inputs.system_mw / len(inputs.window.cascade), 0.005 * grid.load_mw.sum(axis=2).mean())
+        return define_network(self.builder, grid, self.pools, most_mw, scale_mw, weight)
+
+    @cached_property
+    def lateness(self) -> Array:
+        """By month, as a column: of two equal violations the later is chosen, since the forecast may prove wrong."""
+        return np.linspace(1 + _EARLY_SURCHARGE, 1.0, len(self.inputs.window.months))[:, None]
+
+    @cached_property
+    def urgency(self) -> Array:
+        """The same for a penalty, which is discounted like the costs that it is weighed against."""
+        return self.lateness * self.inputs.discount
+
+    def _power(self, formula: Callable[..., Any], slopes: tuple[Number, ...]) -> Index:
+        return self.builder.curve(self.generates, self._on_cells(formula, self.generates), self.head_arguments, slopes)
 
     def _storage_at(self, ending_share: float) -> Argument:
         return [(1 - ending_share, self.storage_start_hm3), (ending_share, self.storage_end_hm3)]

@@ -1,0 +1,132 @@
+"""The cheapest way to meet the load with the hydro generation that the exact physics gives.
+
+It is a small LP. All that rtops reports of thermal plants, lines and deficits comes from here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtops.planning.model.network import Network, Pools, define_network, group_sums_mw, money_terms
+from rtops.planning.model.prices import below_deficit_per_mwh
+from rtops.planning.solvers.highs import LinearSolver
+from rtops.planning.solvers.program import ABSENT, Builder
+from rtops.system.dispatch import Dispatch
+from rtops.system.grid_window import GridWindow
+from rtops.system.series import Array, Index
+from rtops.system.simulation import Operation, held_to
+from rtops.system.window import Window
+
+# Per MWh, and far below any real cost. Ties go to using the wind, then the water, and to sending power least far.
+_CURTAILMENT_COST, _HYDRO_REWARD, _FLOW_COST = 4e-3, 1e-3, 1e-4
+_ABOVE_DEFICIT = 10.0  # times the deficit cost, for a limit that ranks above demand
+
+
+def dispatched(
+    window: Window, operation: Operation, preferred_mw: Array, total_demand_mw: Array, priority: Sequence[str]
+) -> Operation:
+    """The same outflows, with what the load cannot take spilled. Plants keep as near to `preferred_mw` as they can.
+
+    With no grid, the load is `total_demand_mw`, which is NaN in the months that have none.
+    """
+    if window.grid:
+        pools = Pools.of(window.grid)
+        dispatch, used_mw = _solve(window, window.grid, pools, operation, priority)
+    else:
+        pools = Pools(np.zeros(len(window.cascade), dtype=int), np.zeros(1, dtype=int))
+        dispatch, used_mw = None, np.fmin(pools.total(operation.generation_mw), total_demand_mw[:, None])
+    if (used_mw < pools.total(operation.generation_mw) - 1e-7).any():
+        operation = held_to(window, operation, _shared_out(window, operation, pools, used_mw, preferred_mw))
+    return replace(operation, dispatch=dispatch)
+
+
+def most_power_mw(window: Window, operation: Operation) -> Array:
+    """What each plant could give for some hours, at the month's head."""
+    rate = np.fmax(operation.head_m, 0.0) * window.physics.productivity_mw_per_m3s_m
+    return np.fmax(np.fmin(window.capacity_mw, rate * window.max_turbine_m3s), operation.generation_mw)
+
+
+def _solve(
+    window: Window, grid: GridWindow, pools: Pools, operation: Operation, priority: Sequence[str]
+) -> tuple[Dispatch, Array]:
+    """The dispatch, and the hydro energy that it takes from each pool."""
+    builder, share, available_mw = Builder(), grid.block_share, np.fmax(operation.generation_mw, 0.0)
+    # A block gets no more from a plant than its turbines give, nor more than all of the month's energy.
+    most_mw = np.fmin(most_power_mw(window, operation)[:, None], available_mw[:, None] / share[:, :, None])
+    network = define_network(builder, grid, pools, pools.total(most_mw), 1.0, share)
+    for columns, cost in money_terms(grid, network, share):
+        builder.charge(columns, cost)
+    weight = share[:, :, None]
+    builder.charge(network.hydro_mw, -_HYDRO_REWARD * weight)
+    builder.charge(network.curtailed_mw, _CURTAILMENT_COST * weight)
+    builder.charge(network.surplus_mw, 2 * _CURTAILMENT_COST * weight)
+    builder.charge(network.flow_mw, (_FLOW_COST + 3 * _CURTAILMENT_COST * grid.lines.loss_share) * weight)
+    for columns in network.group_excess_mw:
+        builder.charge(columns, _penalty_per_mwh(grid, "group_limit", priority) * weight)
+
+    energy = builder.rows(pools.total(_least_mw(window, operation)), pools.total(available_mw))
+    builder.add(energy[:, None], network.hydro_mw, weight)
+    _allow_shortage(builder, energy, _penalty_per_mwh(grid, "min_turbine", priority))
+    floor_mw = pools.total(np.fmin(window.min_generation_mw, available_mw))[:, None] * np.ones_like(weight)
+    floors = builder.rows(floor_mw, np.inf, floor_mw > 0)
+    builder.add(floors, network.hydro_mw)
+    _allow_shortage(builder, floors, _penalty_per_mwh(grid, "min_generation", priority) * weight)
+
+    program = builder.build()
+    solver = LinearSolver(program, "simplex")
+    solver.linearise([])
+    solution = solver.solve(program.cost, program.bounds)
+    price = np.clip(solution.duals[network.balance_rows] / weight, 0.0, grid.deficit_cost_per_mwh.max())
+    return _dispatch_of(grid, pools, network, solution.x, price), grid.monthly(solution.x[network.hydro_mw])
+
+
+def _dispatch_of(grid: GridWindow, pools: Pools, network: Network, x: Array, price: Array) -> Dispatch:
+    def values(columns: Index) -> Array:
+        return np.where(columns == ABSENT, 0.0, np.fmax(x[columns], 0.0))
+
+    hydro_mw, thermal_mw, flow_mw = values(network.hydro_mw), values(network.thermal_mw), values(network.flow_mw)
+    costs = [values(columns) * cost for columns, cost in money_terms(grid, network, grid.block_share)]
+    return Dispatch(
+        hydro_mw=grid.by_subsystem(hydro_mw, pools.subsystem),
+        thermal_mw=thermal_mw,
+        flow_mw=flow_mw,
+        deficit_mw=values(network.deficit_mw).sum(axis=-1),
+        curtailed_mw=values(network.curtailed_mw),
+        surplus_mw=values(network.surplus_mw),
+        group_mw=group_sums_mw(grid, pools, hydro_mw, thermal_mw, flow_mw),
+        marginal_cost_per_mwh=price,
+        cost_per_hour=np.sum([cost.sum(axis=tuple(range(1, cost.ndim))) for cost in costs], axis=0),
+    )
+
+
+def _allow_shortage(builder: Builder, rows: Index, cost: Array | float) -> None:
+    shortage = builder.variables(0.0, np.inf, 1.0, rows != ABSENT)
+    builder.add(rows, shortage)
+    builder.charge(shortage, cost)
+
+
+def _penalty_per_mwh(grid: GridWindow, kind: str, priority: Sequence[str]) -> float:
+    if priority.index(kind) > priority.index("demand"):
+        return below_deficit_per_mwh(grid)
+    return _ABOVE_DEFICIT * float(grid.deficit_cost_per_mwh.max())
+
+
+def _least_mw(window: Window, operation: Operation) -> Array:
+    """What each plant's minimums ask for, as far as its outflow allows."""
+    rate = operation.head_m * window.physics.productivity_mw_per_m3s_m
+    least_mw = np.fmax(window.min_generation_mw, rate * window.min_turbine_m3s)
+    return np.clip(least_mw, 0.0, np.fmax(operation.generation_mw, 0.0))
+
+
+def _shared_out(window: Window, operation: Operation, pools: Pools, used_mw: Array, preferred_mw: Array) -> Array:
+    """Each pool's energy among its plants: first their minimums, then what is preferred, then all that they have."""
+    least_mw = _least_mw(window, operation)
+    given_mw = np.zeros(window.shape)
+    for level_mw in (least_mw, np.clip(preferred_mw, least_mw, operation.generation_mw), operation.generation_mw):
+        step_mw = level_mw - given_mw
+        taken = np.clip((used_mw - pools.total(given_mw)) / np.fmax(pools.total(step_mw), 1e-12), 0.0, 1.0)
+        given_mw = given_mw + taken[:, pools.of_plant] * step_mw
+    return given_mw

@@ -1,0 +1,116 @@
+"""What joins the hydro plants to the grid: energy by load block, peak power, and minimum stored energy."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rtops.planning.model.network import Network
+from rtops.planning.model.variables import Variables
+from rtops.planning.solvers.program import ABSENT
+from rtops.system.grid_window import GridWindow
+from rtops.system.physics import Physics, polynomial, rounded_min
+from rtops.system.series import Array, Index
+
+_FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
+# Under `cost` these only break ties. Otherwise they keep the objective from gaining by displacing the wind.
+_CURTAILMENT_TIE_BREAK, _CURTAILMENT_PENALTY = 1e-3, 20.0
+_LOSS_PENALTY = 1.05
+_LOW_STORAGE_SHARE = 0.3  # of useful storage: about where a minimum on stored energy binds
+
+
+def hydro_energy(v: Variables, grid: GridWindow) -> None:
+    """The blocks share out the month's generation."""
+    rows = v.builder.rows(np.zeros(v.network.hydro_mw[:, 0].shape), 0.0)
+    v.builder.add(rows[:, None], v.network.hydro_mw, -grid.block_share[:, :, None])
+    v.builder.add(rows[:, v.pools.of_plant], v.generation_mw)
+
+
+def peak_power(v: Variables, grid: GridWindow) -> Index:
+    """No block gets more than the plants can give at the month's head, with the water that they turbine."""
+    rows = v.builder.rows(np.zeros(v.network.hydro_mw.shape), np.inf, len(grid.blocks) > 1)
+    if len(grid.blocks) > 1:
+        v.builder.add(rows, v.network.hydro_mw, -1.0)
+        for b in range(len(grid.blocks)):
+            v.builder.add(rows[:, b, v.pools.of_plant], _block_power_mw(v, grid.block_share[:, b, None]))
+    return rows
+
+
+def block_minimums(v: Variables, grid: GridWindow, shortage_mw: Index) -> None:
+    """A plant's minimum generation holds in every block, less what it misses over the month."""
+    least_mw = v.pools.total(v.inputs.window.min_generation_mw)[:, None] * np.ones(v.network.hydro_mw.shape)
+    rows = v.builder.rows(least_mw, np.inf, (least_mw > 0) & (len(grid.blocks) > 1))
+    v.builder.add(rows, v.network.hydro_mw)
+    v.builder.add(rows[..., v.pools.of_plant], shortage_mw[:, None])
+
+
+def min_stored_energy(v: Variables, grid: GridWindow) -> None:
+    """At each month's end, by region."""
+    if not grid.min_stored_energy_pct.any():
+        return
+    stored = v.inputs.stored_energy
+    members = np.array([stored.plants_of(region) for region in grid.regions])
+    full = stored.max_mw_months() @ members.T
+    least = grid.min_stored_energy_pct / 100 * full
+    rows = v.builder.rows(least, np.inf, least > 0)
+    v.builder.add(rows, v.builder.slack("min_stored_energy", least > 0, np.inf, 0.1 * full, v.lateness, v.urgency))
+    region, term = np.nonzero(members[:, stored.plant])
+    v.builder.add(rows[:, region], _stored_energy_terms(v, term, rows[:, region] != ABSENT))
+
+
+def unwanted_power(v: Variables, grid: GridWindow, network: Network) -> None:
+    """Charges for curtailment, surplus and losses, which cost no money."""
+    weight = (v.inputs.month_weight * v.inputs.discount * grid.block_share)[:, :, None]
+    only_cost = v.inputs.shares.keys() == {"cost"}
+    curtailment = _CURTAILMENT_TIE_BREAK if only_cost else _CURTAILMENT_PENALTY
+    v.builder.charge(network.curtailed_mw, curtailment * weight)
+    v.builder.charge(network.surplus_mw, 1.2 * curtailment * weight)
+    v.builder.charge(network.flow_mw, min(2 * curtailment, _LOSS_PENALTY) * grid.lines.loss_share * weight)
+
+
+def _block_power_mw(v: Variables, share: Array) -> Index:
+    """The LP takes a plant at its full power, unless no lake feeds it and its river is too low for that."""
+    inputs, window, where = v.inputs, v.inputs.window, v.generates
+    # A plant that is a pool by itself has its capacity as a bound, which needs no rounding.
+    alone = v.pools.members.sum(axis=0)[v.pools.of_plant] == 1
+    most_m3s, capacity_mw = window.max_turbine_m3s[where], (window.capacity_mw * np.where(alone, 10, 1))[where]
+    stretch = np.broadcast_to(1 / share, window.shape)[where]
+    physics: Physics = window.physics.mapped(lambda constants: constants[where])
+
+    def formula(xp: Any, storage_hm3: Any, turbined_m3s: Any, spill_m3s: Any) -> Any:
+        rate = physics.productivity_mw_per_m3s(storage_hm3, turbined_m3s, spill_m3s, xp)
+        flow_m3s = rounded_min(turbined_m3s * stretch, most_m3s, _FLOW_ROUNDING, xp)
+        return rounded_min(rate * flow_m3s, capacity_mw, _POWER_ROUNDING, xp)
+
+    rate = inputs.typical_mw_per_m3s
+    full_mw = np.fmin(window.capacity_mw, rate * window.max_turbine_m3s)
+    unregulated = window.cascade.sum_above(window.cascade.useful_storage_hm3) == 0
+    lacks_water = unregulated & (rate * inputs.natural_m3s / share < full_mw)
+    slopes = 0.0, np.where(lacks_water, rate / share, 0.0), 0.0
+    return v.builder.curve(where, formula, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw))
+
+
+def _stored_energy_terms(v: Variables, terms: Index, where: Any) -> Index:
+    """Each is a reservoir's useful storage times the yield of one plant below it, which depends on its own storage."""
+    stored, cascade = v.inputs.stored_energy, v.inputs.window.cascade
+    reservoir, plant, empty_hm3 = stored.reservoir[terms], stored.plant[terms], cascade.column("min_storage_hm3")
+
+    def cells(values: Array) -> Array:
+        return np.asarray(np.broadcast_to(values, where.shape)[where])
+
+    curve = tuple(coefficient[:, plant] for coefficient in stored.yield_curve)
+    curve_cells, upper_empty, lower_empty = (
+        tuple(map(cells, curve)),
+        cells(empty_hm3[reservoir]),
+        cells(empty_hm3[plant]),
+    )
+    most_hm3 = cells(np.fmin(stored.most_hm3[terms], 2 * cascade.useful_storage_hm3[reservoir]))
+
+    def formula(xp: Any, upper_hm3: Any, lower_hm3: Any) -> Any:
+        water_hm3 = rounded_min(upper_hm3 - upper_empty, most_hm3, _FLOW_ROUNDING, xp)
+        return water_hm3 * polynomial(curve_cells, lower_hm3 - lower_empty)
+
+    slope = polynomial(curve, _LOW_STORAGE_SHARE * cascade.useful_storage_hm3[plant])
+    arguments = [[(1.0, v.storage_end_hm3[:, reservoir])], [(1.0, v.storage_end_hm3[:, plant])]]
+    return v.builder.curve(where, formula, arguments, [slope, 0.0], -slope * empty_hm3[reservoir])

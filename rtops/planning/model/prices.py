@@ -1,0 +1,31 @@
+"""The prices, in money, to which the `cost` objective and its penalties are scaled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rtops.system.grid_window import GridWindow
+
+DRY_SHARE = 0.85  # of the usual hydro generation: stored water is kept for years like this
+_ABOVE_DEAREST = 1.2
+
+
+def usual_price_per_mwh(grid: GridWindow, usual_hydro_mw: float) -> float:
+    """The cost of the thermal plant that would set the price in a dry year, and at least that of the cheapest."""
+    thermals, most = grid.thermals, float(grid.deficit_cost_per_mwh.min()) / 2 or 1.0
+    range_mw = grid.monthly(thermals.max_mw - thermals.min_mw).ravel() / len(grid.discount)
+    cost = grid.monthly(thermals.cost_per_mwh).ravel()
+    order = [k for k in np.argsort(cost, kind="stable") if range_mw[k] > 0]
+    if not order or cost[order[-1]] <= 0:
+        return most
+    left_mw = (grid.net_load_mw - grid.monthly(thermals.min_mw.sum(axis=2))).mean() - DRY_SHARE * usual_hydro_mw
+    marginal = min(int(np.searchsorted(np.cumsum(range_mw[order]), left_mw)), len(order) - 1)
+    cheapest = cost[order][cost[order] > 0][0]
+    return float(min(max(cost[order[marginal]], cheapest), most))
+
+
+def below_deficit_per_mwh(grid: GridWindow) -> float:
+    """The penalty on a limit that ranks below demand: every thermal plant runs for it, but no load is cut."""
+    thermals, deficit = grid.thermals, float(grid.deficit_cost_per_mwh.min())
+    dearest = float(thermals.cost_per_mwh.max(where=thermals.max_mw > thermals.min_mw, initial=0.0))
+    return min(_ABOVE_DEAREST * dearest, (dearest + deficit) / 2) or deficit / 2
