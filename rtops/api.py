@@ -10,6 +10,7 @@ import pandas as pd
 from rtops.backtest import comparison
 from rtops.backtest.comparison import Backtest
 from rtops.backtest.replay import Replay
+from rtops.inputs.case.example import load_example
 from rtops.inputs.case.folder import load_case
 from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import plan_month
@@ -22,9 +23,9 @@ from rtops.system.case import Case
 __all__ = ["Backtest", "Case", "Plan", "example_case", "load_case", "plan", "run_backtest", "tradeoff"]
 
 
-def example_case() -> Case:
-    """The Paranapanema's eight plants, with synthetic inflows and demand."""
-    return load_case(EXAMPLE_CASE)
+def example_case(*, grid: bool = False) -> Case:
+    """The Paranapanema's eight plants, with synthetic inflows and demand, or with a small synthetic grid."""
+    return load_example(EXAMPLE_CASE, grid)
 
 
 def plan(case: Case, start: str | None = None, **settings: Any) -> Plan:

@@ -14,6 +14,7 @@ from rtops.backtest import scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
 from rtops.errors import InputError
+from rtops.planning.model.dispatch import dispatched
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import as_json
 from rtops.system.simulation import Operation
@@ -79,7 +80,9 @@ class Backtest:
             RECORDED: recorded and found[RECORDED] | {"metered": metered(case, basis.window, recorded)},
             "runs": {name: found[name] for name in self.runs},
             "notes": self._notes(),
-            "settings": self.replay.settings.model_dump(mode="json", exclude={"forecast"}),
+            "settings": self.replay.settings.for_case(case.grid is not None).model_dump(
+                mode="json", exclude={"forecast"}
+            ),
         }
 
     @cached_property
@@ -89,6 +92,11 @@ class Backtest:
     @cached_property
     def _operations(self) -> dict[str, Operation]:
         recorded = recorded_operation(self.replay.case, self._basis.window)
+        if recorded and self._basis.window.grid:
+            none = np.full(self.replay.months, np.nan)
+            recorded = dispatched(
+                self._basis.window, recorded, recorded.generation_mw, none, self.replay.settings.priority
+            )
         return ({RECORDED: recorded} if recorded else {}) | {name: run.operation for name, run in self.runs.items()}
 
     def _series(self, operation: Operation) -> dict[str, Any]:

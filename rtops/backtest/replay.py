@@ -61,7 +61,7 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
         else:
             request = PlanRequest.of(unrecorded, state, settings.model_copy(update={"terminal": "value"}), forecaster)
         plan = plan_month(request)
-        state, operation = advance(unrecorded, state, plan.guideline, settings.head_at)
+        state, operation = advance(unrecorded, state, plan.guideline, settings)
         operations.append(operation)
         ahead = warned_months(plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist())
         warned.append([t + k for k in ahead if t + k < replay.months])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from forecasts.mean import monthly_means_m3s
 from rtops.backtest.replay import Replay
 from rtops.planning.ahead import demand_ahead
-from rtops.system.energy import stored_energy_mw_months
+from rtops.planning.model.prices import usual_price_per_mwh
+from rtops.system.energy import stored_energy_mw_months, typical_generation_mw
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array
 from rtops.system.shortfall import shortfall_mw
@@ -49,7 +51,18 @@ class ScoringBasis:
         return generated + np.diff(stored, prepend=opening)
 
     def shortfall_mw(self, operation: Operation) -> Array:
-        return shortfall_mw(self.demand_mw, operation.generation_mw.sum(axis=1))
+        hydro_short_mw = shortfall_mw(self.demand_mw, operation.generation_mw.sum(axis=1))
+        if not (grid := self.window.grid) or not operation.dispatch:
+            return hydro_short_mw
+        load_mw, deficit_mw = grid.monthly(grid.load_mw), grid.monthly(operation.dispatch.deficit_mw)
+        return np.fmax(hydro_short_mw, shortfall_mw(load_mw, load_mw - deficit_mw).sum(axis=1))
+
+    @cached_property
+    def stored_energy_price_per_mwh(self) -> float:
+        """What a difference in ending storage is worth, alike for every run."""
+        assert self.window.grid
+        usual_mw = typical_generation_mw(self.window, self.mean_natural_m3s).sum(axis=1).mean()
+        return usual_price_per_mwh(self.window.grid, float(usual_mw))
 
 
 def figures(basis: ScoringBasis, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
@@ -66,6 +79,21 @@ def figures(basis: ScoringBasis, operation: Operation, reference_hm3: Array) -> 
         "months_short": int((short_mw > 0).sum()),
         "shortfall_avg_mw": window.average(short_mw),
         "shortfall_max_mw": float(short_mw.max()),
+    } | _grid_figures(basis, operation, left)
+
+
+def _grid_figures(basis: ScoringBasis, operation: Operation, left_mw_months: float) -> dict[str, float]:
+    """Costs are of fuel and deficit, undiscounted."""
+    window, grid, dispatch = basis.window, basis.window.grid, operation.dispatch
+    if not grid or not dispatch:
+        return {}
+    raw = window.average(dispatch.cost_per_hour)
+    left_worth = left_mw_months * MEAN_MONTH_HOURS * basis.stored_energy_price_per_mwh
+    return {
+        "raw_cost_avg_per_hour": raw,
+        "cost_avg_per_hour": raw - left_worth / float(window.hours.sum()),
+        "thermal_avg_mw": window.average(grid.monthly(dispatch.thermal_mw).sum(axis=1)),
+        "deficit_avg_mw": window.average(grid.monthly(dispatch.deficit_mw).sum(axis=1)),
     }
 
 

@@ -16,6 +16,7 @@ from rtops.cli.output import say, say_json
 
 def demo(
     serve: Annotated[bool, Option("--serve", help="Keep the operator's page up, until Ctrl-C.")] = False,
+    grid: o.ExampleGrid = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -30,7 +31,7 @@ def demo(
     from rtops.store.status import status_of
 
     web = o.settings_from(config).web.model_copy(update={"enabled": serve})
-    with tempfile.TemporaryDirectory() as folder, demo_daemon(Path(folder), web) as service:
+    with tempfile.TemporaryDirectory() as folder, demo_daemon(Path(folder), web, grid) as service:
         with open_ledger(service.cycle.settings.ledger) as ledger:
             plan, status = find_plan(ledger), status_of(ledger, service.cycle.clock())
         if as_json:

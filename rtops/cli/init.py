@@ -17,6 +17,7 @@ def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="The daemon's folder.")],
     case: o.CaseFolder = None,
     start: o.Start = None,
+    grid: o.ExampleGrid = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -24,6 +25,7 @@ def init(
 
     Example: rtops init plant-room
     """
+    from rtops.inputs.case.example import load_example
     from rtops.inputs.case.folder import flows_text, load_case, write_case
     from rtops.inputs.tables.files import write_whole
     from rtops.settings import EXAMPLE_CASE, annotated_config
@@ -33,7 +35,9 @@ def init(
     if config:
         settings = o.settings_from(config, case, start)
         case, start = None if settings.case == EXAMPLE_CASE else settings.case, settings.start
-    loaded = load_case(case or EXAMPLE_CASE)
+    if case and grid:
+        raise InputError("--grid is for the bundled example", hint="leave it out: a case brings its own grid")
+    loaded = load_case(case) if case else load_example(EXAMPLE_CASE, grid)
     first = loaded.first_month(start)
     if first <= loaded.inflows_m3s.first:
         raise InputError(f"the case has no inflows before {first} to forecast from", hint="give a later --start")

@@ -28,6 +28,9 @@ Forecast = Annotated[
     ),
 ]
 Forecasts = Annotated[str, Option("--forecast", metavar="A,B", help="Forecasters, with commas between them.")]
+ExampleGrid = Annotated[
+    bool, Option("--grid", help="Give the example a small synthetic grid: two subsystems and three thermal plants.")
+]
 Workers = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Processes to use. [default: all cores]")]
 
 

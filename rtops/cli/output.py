@@ -109,4 +109,6 @@ class _Formatter(logging.Formatter):
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{round(value, 1) + 0.0:,.1f}"
+    if isinstance(value, int):
+        return f"{value:,}"
     return "-" if value is None else " ".join(str(value).split())

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from rtops.cli.output import case_label, save, say, say_json, say_table
-from rtops.reports.csv_files import plan_csv
+from rtops.reports import plan_tables
+from rtops.reports.csv_files import grid_csvs, plan_csv
 from rtops.store.record import PlanRecord
 
 _MOST_VIOLATIONS = 15
@@ -14,11 +15,14 @@ _MOST_VIOLATIONS = 15
 
 def present(plan: PlanRecord, as_json: bool, csv: Path | None) -> None:
     save(csv, lambda: plan_csv(plan))
+    if csv:
+        for name, text in grid_csvs(plan).items():
+            save(csv.with_stem(f"{csv.stem}-{name}"), partial(str, text))
     if as_json:
         say_json(plan.to_dict())
     else:
         say_guideline(plan)
-        _say_months(plan)
+        _say_rows(plan_tables.grid_month_rows(plan) if plan.subsystems else plan_tables.month_rows(plan))
         _say_violations(plan)
         _say_notes(plan)
 
@@ -34,36 +38,21 @@ def say_guideline(plan: PlanRecord) -> None:
         f"{title}: {plan.status}, {plan.energy_avg_mw:,.1f} MW on average "
         f"({plan.method.upper()}, forecast {plan.forecaster}, {plan.solve_seconds:.2f} s)",
         "",
-        f"Guideline for {plan.months[0]}",
     )
-    rows = [
-        {
-            "Plant": plant.name,
-            "Start hm³": plant.storage_start_hm3,
-            "Source": plant.storage_source,
-            "Inflow m³/s": plant.natural_inflow_m3s[0],
-            "Turbine m³/s": plant.turbined_m3s[0],
-            "Spill m³/s": plant.spill_m3s[0],
-            "End hm³": plant.storage_end_hm3[0],
-            "MW": plant.generation_mw[0],
-            "MWh/hm³": plant.water_value_mwh_per_hm3[0],
-            "Binds": " ".join(plant.binding[0]),
-        }
-        for plant in plan.plants.values()
-    ]
-    say_table(list(rows[0]), (list(row.values()) for row in rows))
+    if plan.subsystems:
+        say(f"Subsystems in {plan.months[0]}, in average MW. Costs are per MWh, and storage is at the month's end.")
+        _say_rows(plan_tables.subsystem_rows(plan))
+    say(f"Guideline for {plan.months[0]}")
+    _say_rows(*plan_tables.guideline_rows(plan))
 
 
-def _say_months(plan: PlanRecord) -> None:
-    system = plan.system
-    columns: dict[str, Sequence[object]] = {
-        "Generation MW": system.generation_mw,
-        "Stored MW-months": system.stored_energy_mw_months,
-    }
-    if any(system.demand_mw):
-        risk = [None if p is None else round(100 * p) for p in system.shortfall_probability]
-        columns |= {"Demand MW": system.demand_mw, "Short MW": system.shortfall_mw, "Risk %": risk}
-    say_table(("Month", *columns), zip(plan.months, *columns.values(), strict=True))
+def _say_rows(*groups: plan_tables.Rows) -> None:
+    """As one table, with a blank line between the groups."""
+    header = list(groups[0][0])
+    lines: list[list[object]] = []
+    for rows in groups:
+        lines += [[""] * len(header), *(list(row.values()) for row in rows)]
+    say_table(header, lines[1:])
 
 
 def _say_violations(plan: PlanRecord) -> None:
@@ -73,11 +62,15 @@ def _say_violations(plan: PlanRecord) -> None:
     if len(plan.violations) > _MOST_VIOLATIONS:
         heading += ", the first of which follow; --json has all"
     say(heading)
-    rows = ([v.month, v.kind, v.plant or "system", v.amount, v.unit] for v in plan.violations[:_MOST_VIOLATIONS])
-    say_table(("Month", "Limit", "Plant", "Amount", "Unit"), rows)
+    rows = (
+        [v.month, v.kind, v.plant or plan.place_of(v), v.amount, v.unit] for v in plan.violations[:_MOST_VIOLATIONS]
+    )
+    say_table(("Month", "Limit", "Where", "Amount", "Unit"), rows)
 
 
 def _say_notes(plan: PlanRecord) -> None:
+    if plan.discounted_cost is not None:
+        say(f"Fuel and deficit cost {plan.discounted_cost:,.0f} over the {len(plan.months)} months, discounted.")
     say("Objectives: " + "; ".join(f"{name} {o.value:,.1f} {o.unit}" for name, o in plan.objectives.items()))
     say(*(f"Fell back because {reason}." for reason in plan.fallback_reasons), *plan.notes)
     if plan.reproducer:

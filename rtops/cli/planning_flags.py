@@ -14,7 +14,7 @@ from rtops.errors import InputError
 Command = Callable[..., None]
 Planning = dict[str, Any]  # by key of the `[planning]` table, None where its flag was not given
 
-_OBJECTIVES = "energy, complement, profit, spill, stored-energy, storage-target or system-storage-target"
+_OBJECTIVES = "cost, energy, complement, profit, spill, stored-energy, storage-target or system-storage-target"
 _FLAGS: dict[str, tuple[Any, str, str, str]] = {  # by setting: its type, flag, placeholder and help
     "method": (str, "--method", "lp|slp|nlp", "How to solve."),
     "objectives": (list[str], "--objective", "NAME[=WEIGHT]", f"{_OBJECTIVES}. Repeatable."),

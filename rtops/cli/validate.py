@@ -48,13 +48,36 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
     inflows, doubts = loaded.inflows_m3s, doubts_about(loaded)
     if as_json:
         about = {"case": loaded.name, "synthetic": loaded.synthetic, "plants": len(loaded.cascade)}
-        say_json(about | {"inflows": [str(inflows.first), str(inflows.last)], "faults": [], "warnings": doubts})
+        say_json(
+            about
+            | {"inflows": [str(inflows.first), str(inflows.last)], "faults": [], "warnings": doubts}
+            | _grid_counts(loaded)
+        )
         return
     say(*(f"warning: {doubt}" for doubt in doubts))
     say(
         f"{case_label(loaded.name, loaded.synthetic)} is valid: "
         f"{len(loaded.cascade)} plants, inflows from {inflows.first} to {inflows.last}."
     )
+    if counts := _grid_counts(loaded):
+        say(
+            "Its grid has "
+            + ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts["grid"].items())
+            + "."
+        )
+
+
+def _grid_counts(case: Case) -> dict[str, dict[str, int]]:
+    if not (grid := case.grid):
+        return {}
+    counts = {
+        "subsystems": len(grid.subsystems),
+        "thermal_plants": len({row.thermal for row in grid.thermals}),
+        "lines": len(grid.directions),
+        "load_blocks": len({row.block for row in grid.blocks}),
+        "groups": len({term.group for term in grid.groups}),
+    }
+    return {"grid": {name: count for name, count in counts.items() if count}}
 
 
 def _check_together(settings: Settings, case: Case) -> None:

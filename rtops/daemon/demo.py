@@ -12,7 +12,8 @@ from pathlib import Path
 from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.daemon.service import Service
 from rtops.errors import SolverError
-from rtops.inputs.case.folder import flows_text, load_case
+from rtops.inputs.case.example import load_example
+from rtops.inputs.case.folder import flows_text, write_case
 from rtops.inputs.tables.files import write_whole
 from rtops.settings import EXAMPLE_CASE, Schedule, Settings, Web
 from rtops.store import alerts, plans
@@ -25,15 +26,21 @@ _TICK_SECONDS = 0.1
 
 
 @contextmanager
-def demo_daemon(folder: Path, web: Web) -> Iterator[Service]:
+def demo_daemon(folder: Path, web: Web, grid: bool) -> Iterator[Service]:
     """Feeds it TICKS months, and leaves it running for the block."""
-    case = load_case(EXAMPLE_CASE)
+    case = load_example(EXAMPLE_CASE, grid)
+    write_case(case, folder / "case")
     start = case.first_month(None)
     now = start.begins
     schedule = Schedule(inbox_poll_seconds=_TICK_SECONDS, inbox_settle_seconds=0)
     # Built without the environment, so that synthetic figures never reach a real InfluxDB or a real person.
     settings = Settings.model_construct(
-        ledger=folder / "rtops.db", inbox=folder / "inbox", reproducers=folder, schedule=schedule, web=web
+        case=folder / "case",
+        ledger=folder / "rtops.db",
+        inbox=folder / "inbox",
+        reproducers=folder,
+        schedule=schedule,
+        web=web,
     )
     logging.getLogger(__name__).info("the Paranapanema's eight plants, with SYNTHETIC inflows and demand")
     service = Service(MonthlyCycle(settings, clock=lambda: now))

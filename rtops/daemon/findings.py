@@ -10,6 +10,8 @@ from rtops.planning import warning
 from rtops.store.alerts import SEVERITIES, Finding
 from rtops.store.record import PlanRecord
 from rtops.store.status import waiting_text
+from rtops.system.dispatch import Dispatch
+from rtops.system.grid_window import GridWindow
 from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.shortfall import shortfall_mw
@@ -19,7 +21,7 @@ MOST_PROVISIONAL_MONTHS = 2
 
 
 def in_plan(plan: PlanRecord) -> list[Finding]:
-    return [*_predicted_shortfall(plan), *_limits_broken(plan), *_fallback(plan)]
+    return [*_predicted_shortfall(plan), *_predicted_deficits(plan), *_limits_broken(plan), *_fallback(plan)]
 
 
 def in_month(followed: PlanRecord, generation_mw: Array) -> list[Finding]:
@@ -35,6 +37,23 @@ def in_month(followed: PlanRecord, generation_mw: Array) -> list[Finding]:
     title = f"Demand shortfall of {short_mw:,.1f} MW in {month}"
     details = {"month": month, "shortfall_mw": short_mw}
     return [Finding("shortfall", warning.severity(0, short_mw / demand_mw), title, body, details=details)]
+
+
+def in_month_of_grid(month: Month, grid: GridWindow, dispatch: Dispatch) -> list[Finding]:
+    """A deficit in any subsystem, in the one month that this dispatch is of."""
+    found = []
+    loads_mw, deficits_mw = grid.monthly(grid.load_mw)[0].tolist(), grid.monthly(dispatch.deficit_mw)[0].tolist()
+    for subsystem, load_mw, deficit_mw in zip(grid.subsystems, loads_mw, deficits_mw, strict=True):
+        if short_mw := float(shortfall_mw(load_mw, load_mw - deficit_mw)):
+            title = f"Demand shortfall of {short_mw:,.1f} MW in {subsystem} in {month}"
+            body = (
+                f"The load was {load_mw:,.1f} MW, and hydro plants, thermal plants and imports could not meet it. Hydro "
+                "generation is metered where it was reported, and otherwise worked out from the observations.\n"
+                "Check that the difference was covered, and that the reported storages are right."
+            )
+            details = {"month": str(month), "shortfall_mw": short_mw, "subsystem": subsystem}
+            found.append(Finding("shortfall", warning.severity(0, short_mw / load_mw), title, body, subsystem, details))
+    return found
 
 
 def late_observations(waiting: dict[str, Any], now: datetime, late_after_days: int) -> list[Finding]:
@@ -76,6 +95,8 @@ def undeliverable(channel: str, reason: str) -> Finding:
 def _predicted_shortfall(plan: PlanRecord) -> list[Finding]:
     months, system = plan.months, plan.system
     short_mw, chances = system.shortfall_mw, system.shortfall_probability
+    if any(v.kind == "demand" and v.subsystem for v in plan.violations):
+        return []  # the subsystems have alerts of their own
     demand_mw = [mw or 0.0 for mw in system.demand_mw]
     if not (warned := warning.warned_months(short_mw, chances)):
         return []
@@ -99,6 +120,30 @@ def _predicted_shortfall(plan: PlanRecord) -> list[Finding]:
     return [Finding("predicted_shortfall", severity, title, body, details=details)]
 
 
+def _predicted_deficits(plan: PlanRecord) -> list[Finding]:
+    found = []
+    for name, subsystem in plan.subsystems.items():
+        short = [plan.months.index(v.month) for v in plan.violations if (v.kind, v.subsystem) == ("demand", name)]
+        if not short:
+            continue
+        deficit_mw, load_mw = subsystem.deficit_mw, subsystem.load_mw
+        first, worst = short[0], max(short, key=deficit_mw.__getitem__)
+        by_block = {block: each.subsystems[name].deficit_mw[worst] for block, each in plan.blocks.items()}
+        blocks = ", ".join(f"{mw:,.1f} MW in the {block} block" for block, mw in by_block.items() if mw > 0)
+        title = f"Demand shortfall of {deficit_mw[first]:,.1f} MW in {name} predicted for {plan.months[first]}"
+        body = (
+            f"The plan for {plan.months[0]} falls short in {name} in {len(short)} month(s). The worst is "
+            f"{plan.months[worst]}: {deficit_mw[worst]:,.1f} MW of a load of {load_mw[worst]:,.1f} MW on average"
+            f"{f' ({blocks})' if blocks else ''}.\n"
+            "Arrange other supply or reduce demand. `rtops guidelines` shows each month."
+        )
+        severity = max((warning.severity(t, deficit_mw[t] / load_mw[t]) for t in short), key=SEVERITIES.index)
+        details: dict[str, Any] = {"month": plan.months[first], "shortfall_mw": deficit_mw[first], "subsystem": name}
+        details["probability"] = plan.system.shortfall_probability[first]
+        found.append(Finding("predicted_shortfall", severity, title, body, name, details))
+    return found
+
+
 def _limits_broken(plan: PlanRecord) -> list[Finding]:
     by_kind = defaultdict(list)
     for violation in plan.violations:
@@ -117,7 +162,14 @@ def _limits_broken(plan: PlanRecord) -> list[Finding]:
         soon = Month.parse(breaches[0].month) - Month.parse(plan.months[0]) < 3
         title = f"The plan for {plan.months[0]} cannot keep {kind} in {breaches[0].month}"
         found.append(
-            Finding("limit_broken", "warning" if soon else "info", title, body, kind, breaches[0].model_dump())
+            Finding(
+                "limit_broken",
+                "warning" if soon else "info",
+                title,
+                body,
+                kind,
+                breaches[0].model_dump(exclude_unset=True),
+            )
         )
     return found
 

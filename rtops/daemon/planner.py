@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -12,6 +12,7 @@ from rtops.daemon import findings
 from rtops.inputs.forecasters import forecaster_named
 from rtops.intake.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
+from rtops.planning.model.dispatch import dispatch_of
 from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state
 from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings
@@ -21,6 +22,8 @@ from rtops.store.record import PlanRecord
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array
+from rtops.system.simulation import Operation
+from rtops.system.window import window_of
 
 log = logging.getLogger(__name__)
 
@@ -110,14 +113,24 @@ def _states_up_to(
         else:
             followed = plans.plan_by_id(ledger, issued.id)
             opening = _state(case, month - 1, before)
-            state, operation = advance(case, opening, _guideline(case, followed), settings.planning.head_at)
-            metered_mw = case.recorded("generation_mw", month - 1, 1)[0]
-            happened = findings.in_month(
-                followed, np.where(np.isnan(metered_mw), operation.generation_mw[0], metered_mw)
-            )
+            state, operation = advance(case, opening, _guideline(case, followed), settings.planning)
+            happened = _shortfalls(case, month - 1, followed, operation, settings)
         states.append((case.cascade.ids, state))
         before = _by_plant(case.cascade.ids, state)
     return states, happened
+
+
+def _shortfalls(
+    case: Case, month: Month, followed: PlanRecord, operation: Operation, settings: Settings
+) -> list[alerts.Finding]:
+    """In a month that has ended. Metered generation beats the simulated."""
+    metered_mw = case.recorded("generation_mw", month, 1)
+    generation_mw = np.where(np.isnan(metered_mw), operation.generation_mw, metered_mw)
+    window = window_of(case, month, 1, settings.planning.head_at)
+    if not window.grid:
+        return findings.in_month(followed, generation_mw)
+    as_metered = replace(operation, generation_mw=generation_mw)
+    return findings.in_month_of_grid(month, window.grid, dispatch_of(window, as_metered, settings.planning.priority)[0])
 
 
 def _by_plant(ids: tuple[str, ...], state: State) -> plans.Json:

@@ -57,7 +57,7 @@ def solve(problem: Problem) -> Solved:
 def _by_lp(problem: Problem, around: Array | None = None) -> Start:
     """With `around`, limits are checked at the heads and lake areas of that earlier solution."""
     program = problem.program
-    solver = LinearSolver(program, problem.inputs.settings.lp_solver)
+    solver = LinearSolver(program, problem.inputs.settings.lp_solver, is_network=not problem.inputs.window.grid)
     solver.linearise([c.line if around is None or c.is_square else c.tangent(around) for c in program.curves])
     substitution, _ = program.substitution([curve.line for curve in program.curves])
     cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtops.planning.ahead import demand_ahead
+from rtops.planning.model.dispatch import dispatched
 from rtops.planning.model.margins import TOLERANCE
+from rtops.planning.settings import PlanSettings
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.simulation import Operation, simulate
 from rtops.system.window import window_of
 
-GUIDELINE_KEYS = ("turbined_m3s", "spill_m3s", "storage_end_hm3", "missing_m3s", "natural_inflow_m3s")
+GUIDELINE_KEYS = ("turbined_m3s", "spill_m3s", "storage_end_hm3", "missing_m3s", "natural_inflow_m3s", "generation_mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,15 @@ def starting_state(case: Case, month: Month) -> State:
     return _observed_or(case, month, case.cascade.column("initial_storage_hm3"), "initial")
 
 
-def advance(case: Case, state: State, guideline: Mapping[str, Array], head_at: str) -> tuple[State, Operation]:
+def advance(
+    case: Case, state: State, guideline: Mapping[str, Array], settings: PlanSettings
+) -> tuple[State, Operation]:
     """Follow the month's guideline, by plant under GUIDELINE_KEYS, through the inflow and storage that were seen.
 
     An inflow that was not seen is taken as forecast. Releases are cut when a reservoir empties, and what a full one
-    cannot hold is turbined, then spilled.
+    cannot hold is turbined as far as the load takes it, then spilled.
     """
-    window, top_hm3 = window_of(case, state.month, 1, head_at), case.cascade.column("max_storage_hm3")
+    window, top_hm3 = window_of(case, state.month, 1, settings.head_at), case.cascade.column("max_storage_hm3")
     seen_m3s = case.inflows_m3s.window(state.month, 1)
     seen_hm3 = case.recorded("storage_end_hm3", state.month, 1)
     ceiling_hm3 = np.fmin(np.fmax(window.flood_control_hm3, guideline["storage_end_hm3"]), top_hm3)
@@ -54,6 +59,8 @@ def advance(case: Case, state: State, guideline: Mapping[str, Array], head_at: s
         ceiling_hm3=np.where(np.isnan(seen_hm3), ceiling_hm3, seen_hm3),
         forgone_m3s=np.clip(window.withdrawal_m3s, 0.0, guideline["missing_m3s"]),
     )
+    total_mw = demand_ahead(case, state.month, settings.model_copy(update={"months": 1}))[0]["total_demand_mw"]
+    operation = dispatched(window, operation, guideline["generation_mw"][None], total_mw, settings.priority)
     return _observed_or(case, state.month + 1, operation.storage_end_hm3[0], "simulated"), operation
 
 

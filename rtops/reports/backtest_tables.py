@@ -19,6 +19,12 @@ _ENERGY = {
     "End MW-months": "ending_stored_energy_mw_months",
     "Fallbacks": "fallbacks",
 }
+_COST = {
+    "Cost an hour": "cost_avg_per_hour",
+    "Raw cost": "raw_cost_avg_per_hour",
+    "Thermal MW": "thermal_avg_mw",
+    "Deficit MW": "deficit_avg_mw",
+}
 _DEMAND = {
     "Months short": "months_short",
     "Mean short MW": "shortfall_avg_mw",
@@ -30,7 +36,7 @@ _DEMAND = {
 
 
 def score_tables(figures: dict[str, Any]) -> list[Table]:
-    """Energy, and shortfalls if there is a demand. A column with nothing in it is left out."""
+    """Cost if there is a grid, energy, and shortfalls if there is a demand. A column with nothing in it is left out."""
     rows = {
         name: run
         | run.get("alerts", {})
@@ -38,7 +44,10 @@ def score_tables(figures: dict[str, Any]) -> list[Table]:
         for name, run in all_runs(figures).items()
     }
     tables = []
-    for columns in (_ENERGY, _DEMAND) if any(figures["demand_mw"]) else (_ENERGY,):
+    chosen = [_ENERGY, _DEMAND] if any(figures["demand_mw"]) else [_ENERGY]
+    if any("cost_avg_per_hour" in row for row in rows.values()):
+        chosen = [_COST, _ENERGY, _DEMAND]
+    for columns in chosen:
         shown = {label: key for label, key in columns.items() if any(row.get(key) is not None for row in rows.values())}
         tables.append((["Run", *shown], [[name, *map(row.get, shown.values())] for name, row in rows.items()]))
     return tables

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rtops.inputs.tables.writing import csv_text
-from rtops.store.record import PlanRecord
+from rtops.store.record import MonthlyWithGaps, PlanRecord
 
 
 def records_csv(records: Sequence[Mapping[str, Any]], synthetic: bool) -> str:
@@ -19,12 +19,38 @@ def records_csv(records: Sequence[Mapping[str, Any]], synthetic: bool) -> str:
 
 def plan_csv(plan: PlanRecord) -> str:
     """One row for each month and plant."""
-    series = {plant_id: plant.series() for plant_id, plant in plan.plants.items()}
+    records = []
+    for t, month in enumerate(plan.months):
+        for plant_id, plant in plan.plants.items():
+            figures = {key: values[t] for key, values in plant if isinstance(values, list)}
+            record = {"month": month, "plant": plant_id, "name": plant.name} | figures
+            record["binding"] = " ".join(plant.binding[t])
+            records.append(record | {"subsystem": plant.subsystem} if plan.subsystems else record)
+    return records_csv(records, plan.synthetic)
+
+
+def grid_csvs(plan: PlanRecord) -> dict[str, str]:
+    """The grid's tables by name, each with a row for each month and thing. One with no rows is left out."""
+    tables = {
+        "subsystems": [({"subsystem": name}, subsystem.series()) for name, subsystem in plan.subsystems.items()],
+        "thermals": [
+            ({"thermal": name, "subsystem": thermal.subsystem}, thermal.series())
+            for name, thermal in plan.thermals.items()
+        ],
+        "interchange": [({"source": line.source, "sink": line.sink}, line.series()) for line in plan.interchange],
+        "blocks": [
+            ({"block": block_name, "subsystem": name}, block.series() | balance.series())
+            for block_name, block in plan.blocks.items()
+            for name, balance in block.subsystems.items()
+        ],
+    }
+    return {name: _monthly_csv(plan, things) for name, things in tables.items() if things}
+
+
+def _monthly_csv(plan: PlanRecord, things: list[tuple[dict[str, str], dict[str, MonthlyWithGaps]]]) -> str:
     records = [
-        {"month": month, "plant": plant_id, "name": plant.name}
-        | {key: values[t] for key, values in series[plant_id].items()}
-        | {"binding": " ".join(plant.binding[t])}
+        {"month": month} | labels | {key: values[t] for key, values in series.items()}
         for t, month in enumerate(plan.months)
-        for plant_id, plant in plan.plants.items()
+        for labels, series in things
     ]
     return records_csv(records, plan.synthetic)

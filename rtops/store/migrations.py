@@ -41,4 +41,17 @@ _FIRST = (
         attempts INTEGER NOT NULL DEFAULT 0, error TEXT, abandoned INTEGER NOT NULL DEFAULT 0)""",
 )
 
-STEPS: tuple[tuple[str, ...], ...] = (_FIRST,)
+_SUBSYSTEM_KEYS = (
+    "load_mw", "other_generation_mw", "hydro_mw", "thermal_mw", "net_import_mw", "deficit_mw", "curtailed_mw",
+    "marginal_cost_per_mwh", "stored_energy_mw_months", "stored_energy_pct",
+)  # fmt: skip
+_SUBSYSTEM_COLUMNS = ", ".join(
+    f"json_extract(subsystem.value, '$.{key}[' || month.key || ']') AS {key}" for key in _SUBSYSTEM_KEYS
+)
+_SECOND = (
+    f"""CREATE VIEW subsystems AS
+        SELECT issued, revision, provisional, month.value AS month, subsystem.key AS subsystem, {_SUBSYSTEM_COLUMNS}
+        FROM plans, json_each(body, '$.subsystems') AS subsystem, json_each(body, '$.months') AS month""",
+)
+
+STEPS: tuple[tuple[str, ...], ...] = (_FIRST, _SECOND)

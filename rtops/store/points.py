@@ -23,8 +23,11 @@ _GUIDELINE = (
     "water_value_mwh_per_hm3",
     "min_storage_hm3",
     "max_storage_hm3",
+    "water_value_per_hm3",
+    "water_value_per_mwh",
 )
 Row = tuple[str, str, dict[str, str], dict[str, Any]]  # measurement, month, tags, fields
+Part = tuple[str, dict[str, str], dict[str, MonthlyWithGaps]]  # measurement, tags, fields by month
 
 
 def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str]) -> list[str]:
@@ -53,18 +56,30 @@ def _plan_rows(plan: PlanRecord) -> Iterator[Row]:
     """Each figure goes twice: where later plans overwrite it, and under its issue month, where they do not."""
     issue = {"issued": plan.issued, "revision": str(plan.revision)}
     provisional = {"provisional": plan.provisional}
-    parts: list[tuple[str, dict[str, str], dict[str, MonthlyWithGaps]]] = [("system", {}, plan.system.series())]
+    parts: list[Part] = [("system", {}, plan.system.series())]
     for plant_id, plant in plan.plants.items():
         for measurement, keys in (("guideline", _GUIDELINE), ("forecast", _FORECAST)):
             chosen = {key: values for key, values in plant.series().items() if key in keys}
             parts.append((measurement, {"plant": plant_id}, chosen))
         start = {"storage_start_hm3": plant.storage_start_hm3, "source": plant.storage_source}
         yield "state", plan.issued, {"plant": plant_id}, start | provisional
-    for measurement, tags, series in parts:
+    for measurement, tags, series in [*parts, *_grid_parts(plan)]:
         for t, month in enumerate(plan.months):
             fields = {key: values[t] for key, values in series.items() if values[t] is not None} | provisional
             yield measurement, month, tags, fields | {"issued": plan.issued}
             yield f"{measurement}_issued", month, tags | issue, fields
+
+
+def _grid_parts(plan: PlanRecord) -> Iterator[Part]:
+    for name, subsystem in plan.subsystems.items():
+        yield "subsystem", {"subsystem": name}, subsystem.series()
+    for name, thermal in plan.thermals.items():
+        yield "thermal", {"thermal": name, "subsystem": thermal.subsystem}, thermal.series()
+    for line in plan.interchange:
+        yield "interchange", {"source": line.source, "sink": line.sink}, line.series()
+    for block_name, block in plan.blocks.items():
+        for name, balance in block.subsystems.items():
+            yield "load_block", {"block": block_name, "subsystem": name}, balance.series() | block.series()
 
 
 def _observation_rows(received: Iterable[observations.Observation]) -> Iterator[Row]:

@@ -5,6 +5,7 @@ It reads the form of every release, so a key that is added later needs a default
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -41,6 +42,9 @@ class PlantRecord(_Record):
     min_storage_hm3: Monthly
     max_storage_hm3: Monthly
     binding: list[list[str]]
+    subsystem: str | None = None
+    water_value_per_hm3: Monthly | None = None
+    water_value_per_mwh: Monthly | None = None
 
     def outflow_m3s(self, position: int) -> float:
         return self.turbined_m3s[position] + self.spill_m3s[position]
@@ -62,6 +66,52 @@ class ViolationRecord(_Record):
     plant: str | None
     amount: float
     unit: str
+    subsystem: str | None = None
+    group: str | None = None
+    region: str | None = None
+
+
+class BalanceRecord(_Record):
+    load_mw: Monthly
+    other_generation_mw: Monthly
+    hydro_mw: Monthly
+    thermal_mw: Monthly
+    net_import_mw: Monthly
+    deficit_mw: Monthly
+    curtailed_mw: Monthly
+    marginal_cost_per_mwh: Monthly
+
+
+class SubsystemRecord(BalanceRecord):
+    thermal_min_mw: Monthly
+    thermal_max_mw: Monthly
+    stored_energy_mw_months: Monthly
+    stored_energy_pct: Monthly
+    max_stored_energy_mw_months: Monthly
+
+    @property
+    def is_junction(self) -> bool:
+        return not any([*self.load_mw, *self.other_generation_mw, *self.hydro_mw, *self.thermal_max_mw])
+
+
+class BlockRecord(_Record):
+    hours_pct: Monthly
+    subsystems: dict[str, BalanceRecord]
+
+
+class ThermalRecord(_Record):
+    generation_mw: Monthly
+    min_mw: Monthly
+    max_mw: Monthly
+    cost_per_mwh: Monthly
+    subsystem: str
+
+
+class LineRecord(_Record):
+    source: str
+    sink: str
+    flow_mw: Monthly
+    max_mw: Monthly
 
 
 class ObjectiveRecord(_Record):
@@ -88,6 +138,11 @@ class PlanRecord(_Record):
     reproducer: str | None
     notes: list[str]
     settings: dict[str, Any]
+    discounted_cost: float | None = None
+    subsystems: dict[str, SubsystemRecord] = {}
+    thermals: dict[str, ThermalRecord] = {}
+    interchange: list[LineRecord] = []
+    blocks: dict[str, BlockRecord] = {}
     issued: str = ""
     revision: int = 1
     provisional: bool = False
@@ -99,7 +154,24 @@ class PlanRecord(_Record):
 
     def place_of(self, violation: ViolationRecord) -> str:
         """Where a limit is violated, in words."""
-        return self.plants[violation.plant].name if violation.plant else "the system"
+        if violation.plant:
+            return self.plants[violation.plant].name
+        return violation.subsystem or violation.group or violation.region or "the system"
+
+    def rivers(self) -> list[list[str]]:
+        """Each river's plants from the top down, tributary by tributary. The river that generates most is first."""
+        above: dict[str | None, list[str]] = {plant_id: [] for plant_id in (None, *self.plants)}
+        for plant_id, plant in self.plants.items():
+            above[plant.downstream].append(plant_id)
+        order = list(above[None])
+        for plant_id in order:
+            order += above[plant_id]
+        reaches: dict[str, list[str]] = {}
+        for plant_id in reversed(order):
+            tributaries = sorted((reaches[source] for source in above[plant_id]), key=len, reverse=True)
+            reaches[plant_id] = [*chain(*tributaries), plant_id]
+        rivers = [reaches[mouth] for mouth in above[None]]
+        return sorted(rivers, key=lambda river: -sum(sum(self.plants[key].generation_mw) for key in river))
 
     def to_dict(self) -> dict[str, Any]:
         """With just the keys that it was read from."""

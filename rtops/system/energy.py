@@ -21,6 +21,12 @@ def typical_productivity_mw_per_m3s(window: Window, mean_natural_m3s: Array) -> 
     return np.where(window.max_turbine_m3s > 0, np.fmax(rate, 0.0), 0.0)
 
 
+def typical_generation_mw(window: Window, mean_natural_m3s: Array) -> Array:
+    """What each plant gives at its long-term mean flow, by month and plant."""
+    turbined_m3s = np.clip(mean_natural_m3s, 0.0, window.max_turbine_m3s)
+    return np.fmin(typical_productivity_mw_per_m3s(window, mean_natural_m3s) * turbined_m3s, window.capacity_mw)
+
+
 def mw_months_per_hm3(window: Window, mean_natural_m3s: Array) -> Array:
     """What a stored hm³ yields at its own plant and at all those below, by month and plant."""
     return window.cascade.sum_below(typical_productivity_mw_per_m3s(window, mean_natural_m3s)) / MEAN_MONTH_HM3_PER_M3S

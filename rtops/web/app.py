@@ -13,7 +13,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from rtops.errors import InputError, RtopsError
-from rtops.reports.csv_files import plan_csv
+from rtops.reports.csv_files import grid_csvs, plan_csv
 from rtops.settings import Settings, Web, is_loopback
 from rtops.store import alerts, plans
 from rtops.store.ledger import open_ledger
@@ -86,6 +86,14 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
         found = plan(issued)
         name = f"attachment; filename=guidelines-{found.issued}.csv"
         return Response(plan_csv(found), mimetype="text/csv", headers={"Content-Disposition": name})
+
+    @app.get("/api/plans/<issued>/<table>.csv")
+    def grid_file(issued: str, table: str) -> Response:
+        found = plan(issued)
+        if table not in (tables := grid_csvs(found)):
+            abort(404, f"the plan has no table '{table}'; it has {', '.join(tables) or 'no grid'}")
+        name = f"attachment; filename={table}-{found.issued}.csv"
+        return Response(tables[table], mimetype="text/csv", headers={"Content-Disposition": name})
 
     @app.get("/api/alerts")
     def alert_list() -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from rtops.errors import InputError
+from rtops.reports.plan_tables import subsystem_rows
 from rtops.store import plans
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord, PlantRecord
@@ -39,6 +40,7 @@ def operator_page(ledger: Ledger, now: datetime, issued: str | None, revision: i
         issues=issues[::-1],
         is_latest=(plan.issued, plan.revision) == (issues[-1]["issued"], issues[-1]["revision"]),
         changes=_changes(plan, plans.plan_by_id(ledger, earlier.id) if earlier else None),
+        subsystems=subsystem_rows(plan),
         rivers=list(_rivers(plants)),
         chosen=plant_id,
         figures=[

@@ -8,6 +8,7 @@ import yaml
 
 from rtops.settings import load_settings
 from tests.support import needs
+from tests.support.grids import river_on_grid
 from tests.support.sites import START, Site
 
 DEPLOY = needs.ROOT / "deploy"
@@ -25,14 +26,14 @@ def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
 
 
 def test_every_dashboard_query_finds_data(tmp_path, influxd):
-    site = Site(tmp_path / "site", influxdb={"url": influxd.url})
+    site = Site(tmp_path / "site", river_on_grid(), influxdb={"url": influxd.url})
     site.drop(START)
     site.wake(START + 1)
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     values = {each["name"]: influxd.query(each["query"])[0]["value"] for each in dashboard["templating"]["list"]}
     values["timeFilter"] = "time >= '2000-01-01' AND time <= '2005-01-01'"
     queries = [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
-    assert len(queries) == 7
+    assert len(queries) == 11
     for query in queries:
         assert influxd.query(re.sub(r"\$(\w+)", lambda found: values[found[1]], query)), query
 

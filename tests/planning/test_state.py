@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import rtops
+from rtops.planning.settings import PlanSettings
 from rtops.planning.state import advance, starting_state
 from rtops.system.series import Series
 from tests.support.cases import APRIL, HM3, case, plan, plant, run_of_river
@@ -17,9 +18,10 @@ def follow(tiny, turbined, spill=0.0, planned_end_hm3=500.0):
         "storage_end_hm3": planned_end_hm3,
         "missing_m3s": 0,
         "natural_inflow_m3s": 0,
+        "generation_mw": turbined,
     }
     guideline = {key: np.full(len(tiny.cascade), float(value)) for key, value in keys.items()}
-    return advance(tiny, starting_state(tiny, APRIL), guideline, "mean")
+    return advance(tiny, starting_state(tiny, APRIL), guideline, PlanSettings())
 
 
 def test_the_guideline_meets_the_inflow_that_came():

@@ -19,7 +19,7 @@ def restored(version, folder):
     return Site.at(folder)
 
 
-@pytest.mark.parametrize("version", range(1, len(migrations.STEPS) + 1))
+@pytest.mark.parametrize("version", sorted(int(path.name.split("-")[1]) for path in RELEASED.iterdir()))
 def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli, version):
     site = restored(version, tmp_path)
     kept = site.rows("SELECT * FROM guidelines")

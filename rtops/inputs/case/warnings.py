@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from numpy.polynomial.polynomial import polyval
 
 from rtops.system.case import Case
+from rtops.system.grid import Grid
 from rtops.system.tailrace import rising_stretches_m3s
 
 _WATER_MW_PER_M3S_M = 0.00981
 
 
 def doubts_about(case: Case) -> list[str]:
-    doubts = []
+    doubts = [*case.notes, *(_doubts_about_grid(case, case.grid) if case.grid else ())]
     local_m3s = case.cascade.local_inflow_m3s(case.inflows_m3s.values)
     for i, plant in enumerate(case.cascade.plants):
         highest_m3s = case.inflows_m3s.values[:, i].max()
@@ -30,3 +33,18 @@ def doubts_about(case: Case) -> list[str]:
         }
         doubts += [f"{plant.id}: {doubt}" for doubt, applies in checks.items() if applies]
     return doubts
+
+
+def _doubts_about_grid(case: Case, grid: Grid) -> Iterator[str]:
+    cheapest_deficit = min([grid.deficit_cost_per_mwh, *(step.cost_per_mwh for step in grid.deficit_steps)])
+    for thermal in dict.fromkeys(row.thermal for row in grid.thermals if row.cost_per_mwh > cheapest_deficit):
+        yield f"{thermal}: it costs more than a deficit, so load is cut before it runs"
+    for group in sorted({term.group for term in grid.groups} - {row.group for row in grid.group_limits}):
+        yield f"{group}: the group has no limit in group_limits.csv"
+    if len(grid.subsystems) > 1:
+        joined = {end for direction in grid.directions for end in direction}
+        yield from (
+            f"{name}: no line joins it to the other subsystems" for name in grid.subsystems if name not in joined
+        )
+    if "demand_mw" in case.demand:
+        yield "demand.csv: hydro generation must meet its demand_mw, as well as the grid's load"

@@ -34,7 +34,7 @@ def dispatched(
     """
     if window.grid:
         pools = Pools.of(window.grid)
-        dispatch, used_mw = _solve(window, window.grid, pools, operation, priority)
+        dispatch, used_mw = dispatch_of(window, operation, priority)
     else:
         pools = Pools(np.zeros(len(window.cascade), dtype=int), np.zeros(1, dtype=int))
         dispatch, used_mw = None, np.fmin(pools.total(operation.generation_mw), total_demand_mw[:, None])
@@ -49,10 +49,10 @@ def most_power_mw(window: Window, operation: Operation) -> Array:
     return np.fmax(np.fmin(window.capacity_mw, rate * window.max_turbine_m3s), operation.generation_mw)
 
 
-def _solve(
-    window: Window, grid: GridWindow, pools: Pools, operation: Operation, priority: Sequence[str]
-) -> tuple[Dispatch, Array]:
-    """The dispatch, and the hydro energy that it takes from each pool."""
+def dispatch_of(window: Window, operation: Operation, priority: Sequence[str]) -> tuple[Dispatch, Array]:
+    """The dispatch of a window with a grid, and the hydro energy that it takes from each pool."""
+    assert window.grid
+    grid, pools = window.grid, Pools.of(window.grid)
     builder, share, available_mw = Builder(), grid.block_share, np.fmax(operation.generation_mw, 0.0)
     # A block gets no more from a plant than its turbines give, nor more than all of the month's energy.
     most_mw = np.fmin(most_power_mw(window, operation)[:, None], available_mw[:, None] / share[:, :, None])
@@ -80,10 +80,10 @@ def _solve(
     solver.linearise([])
     solution = solver.solve(program.cost, program.bounds)
     price = np.clip(solution.duals[network.balance_rows] / weight, 0.0, grid.deficit_cost_per_mwh.max())
-    return _dispatch_of(grid, pools, network, solution.x, price), grid.monthly(solution.x[network.hydro_mw])
+    return _read_dispatch(grid, pools, network, solution.x, price), grid.monthly(solution.x[network.hydro_mw])
 
 
-def _dispatch_of(grid: GridWindow, pools: Pools, network: Network, x: Array, price: Array) -> Dispatch:
+def _read_dispatch(grid: GridWindow, pools: Pools, network: Network, x: Array, price: Array) -> Dispatch:
     def values(columns: Index) -> Array:
         return np.where(columns == ABSENT, 0.0, np.fmax(x[columns], 0.0))
 

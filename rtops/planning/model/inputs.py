@@ -103,8 +103,7 @@ class PlanInputs:
 
     @cached_property
     def typical_mw(self) -> Array:
-        """What each plant gives at its long-term mean flow."""
-        return np.fmin(self.typical_mw_per_m3s * self.typical_turbined_m3s, self.window.capacity_mw)
+        return energy.typical_generation_mw(self.window, self.mean_natural_m3s)
 
     @cached_property
     def system_mw(self) -> float:

@@ -28,4 +28,4 @@ def below_deficit_per_mwh(grid: GridWindow) -> float:
     """The penalty on a limit that ranks below demand: every thermal plant runs for it, but no load is cut."""
     thermals, deficit = grid.thermals, float(grid.deficit_cost_per_mwh.min())
     dearest = float(thermals.cost_per_mwh.max(where=thermals.max_mw > thermals.min_mw, initial=0.0))
-    return min(_ABOVE_DEAREST * dearest, (dearest + deficit) / 2) or deficit / 2
+    return min(_ABOVE_DEAREST * dearest, deficit, (dearest + deficit) / 2) or deficit / 2

@@ -15,7 +15,7 @@ from rtops.system.series import Array
 HEAD_PREFERENCE = 0.05
 # Of what the water could yield. Both are too small to move a marginal cost by a percent.
 KEEPING_REWARD = 2e-4  # for each month in store
-CHANGE_COST = 1e-3  # for a change in release as large as the mean flow; it grows with the square
+CHANGE_COST = 1e-3  # for a change in release as large as the mean flow. In the NLP it grows with the square
 
 
 def keep_water(v: Variables) -> None:
@@ -27,19 +27,27 @@ def steady_releases(v: Variables) -> None:
     """A reservoir's release changes as little as it can. That is its turbined flow, or all of it at a bare dam."""
     inputs, builder, window = v.inputs, v.builder, v.inputs.window
     release = np.where(window.max_turbine_m3s > 0, v.turbined_m3s, v.spill_m3s)
-    usual_m3s = np.fmax(inputs.mean_natural_m3s, 1.0)
-    before_m3s = np.zeros(window.shape)
-    before_m3s[0] = np.fmin(inputs.natural_m3s[0], np.where(v.generates[0], window.max_turbine_m3s[0], np.inf))
-    where = np.broadcast_to(window.cascade.has_reservoir, window.shape)
-    rows = builder.rows(before_m3s, before_m3s, where)
-    rise, fall = (builder.variables(0.0, np.inf, usual_m3s, where) for _ in range(2))
+    # The first month is set against the river's own flow.
+    first_m3s = np.fmin(inputs.natural_m3s[0], np.where(v.generates[0], window.max_turbine_m3s[0], np.inf))
+    before = np.vstack([builder.variables(first_m3s, first_m3s, 1.0), release[:-1]])
+    where, usual_m3s = (
+        np.broadcast_to(window.cascade.has_reservoir, window.shape),
+        np.fmax(inputs.mean_natural_m3s, 1.0),
+    )
+    cost_per_m3s = CHANGE_COST * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
+    if inputs.settings.method == "nlp":  # a square needs no rows, and leaves the LP that starts it quick
+        square = builder.curve(
+            where, lambda _, change: change * change, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True
+        )
+        builder.charge(square, cost_per_m3s / usual_m3s)
+        return
+    rows = builder.rows(0.0, 0.0, where)
     builder.add(rows, release)
-    builder.add(rows[1:], release[:-1], -1.0)
-    builder.add(rows, rise, -1.0)
-    builder.add(rows, fall)
-    arguments = [[(1.0, rise)], [(1.0, fall)]]
-    square = builder.curve(where, lambda _, a, b: a * a + b * b, arguments, (usual_m3s, usual_m3s), is_square=True)
-    builder.charge(square, CHANGE_COST * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s / usual_m3s)
+    builder.add(rows, before, -1.0)
+    for sign in (1.0, -1.0):
+        change = builder.variables(0.0, np.inf, usual_m3s, where)
+        builder.add(rows, change, sign)
+        builder.charge(change, cost_per_m3s)
 
 
 def _stake_per_hm3(v: Variables) -> Array:

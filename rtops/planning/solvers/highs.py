@@ -22,14 +22,14 @@ class Infeasible(SolveFailed):
 class LinearSolver:
     """Takes and gives full-length vectors. HiGHS sees only the columns that are free to move."""
 
-    def __init__(self, program: Program, solver: str) -> None:
+    def __init__(self, program: Program, solver: str, is_network: bool = True) -> None:
         self._program = program
         self._free = np.flatnonzero(program.bounds.lower < program.bounds.upper)
         self._fixed = np.where(program.bounds.lower < program.bounds.upper, 0.0, program.bounds.lower)
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1, solver=solver)
-        if solver == "simplex":  # on these near-networks, presolve and steepest edge cost more than they save
-            self._set(presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
+        if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
+            self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
         self._basis: Any = None
         self.reduced_costs: Array = np.zeros(len(program.cost))
 
