@@ -55,7 +55,7 @@ class ScoringBasis:
         if not (grid := self.window.grid) or not operation.dispatch:
             return hydro_short_mw
         load_mw, deficit_mw = grid.monthly(grid.load_mw), grid.monthly(operation.dispatch.deficit_mw)
-        return np.fmax(hydro_short_mw, shortfall_mw(load_mw, load_mw - deficit_mw).sum(axis=1))
+        return np.asarray(np.fmax(hydro_short_mw, shortfall_mw(load_mw, load_mw - deficit_mw).sum(axis=1)))
 
     @cached_property
     def stored_energy_price_per_mwh(self) -> float:

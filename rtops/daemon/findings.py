@@ -47,8 +47,8 @@ def in_month_of_grid(month: Month, grid: GridWindow, dispatch: Dispatch) -> list
         if short_mw := float(shortfall_mw(load_mw, load_mw - deficit_mw)):
             title = f"Demand shortfall of {short_mw:,.1f} MW in {subsystem} in {month}"
             body = (
-                f"The load was {load_mw:,.1f} MW, and hydro plants, thermal plants and imports could not meet it. Hydro "
-                "generation is metered where it was reported, and otherwise worked out from the observations.\n"
+                f"The load was {load_mw:,.1f} MW, and hydro plants, thermal plants and imports could not meet it. "
+                "Hydro generation is metered where it was reported, and otherwise worked out from the observations.\n"
                 "Check that the difference was covered, and that the reported storages are right."
             )
             details = {"month": str(month), "shortfall_mw": short_mw, "subsystem": subsystem}

@@ -107,7 +107,7 @@ def test_a_shortage_at_the_peak_shows_although_the_month_has_energy_to_spare(met
 def test_the_peak_gets_only_what_the_months_head_gives(method):
     low_lake = plant(initial_storage_hm3=0.0, forebay_m=(60.0, 0.04))
     made = plan(
-        on_grid(case([100], low_lake), *PEAK, Load("a", 50.0), Load("a", 190.0, block="peak"), GAS), method=method
+        on_grid(case([150], low_lake), *PEAK, Load("a", 50.0), Load("a", 190.0, block="peak"), GAS), method=method
     )
     assert made.block_table()["hydro_mw"].iloc[0] == close(200 * 0.6)
 
@@ -233,3 +233,8 @@ def test_any_grid_balances_within_its_bounds(seed):
         assert (np.diff([thermal["min_mw"], thermal["generation_mw"], thermal["max_mw"]], axis=0) > -1e-5).all()
     assert all(np.less_equal(line["flow_mw"], np.add(line["max_mw"], 1e-5)).all() for line in found["interchange"])
     assert "group_limit" not in {violation.kind for violation in made.violations}
+
+
+def test_a_lack_of_energy_is_shared_among_the_blocks():
+    made = plan(on_grid(river_of(112.5), *PEAK, Load("a", 100.0), Load("a", 200.0, block="peak")))
+    assert made.block_table()["deficit_mw"].tolist() == close([20, 10])

@@ -39,3 +39,14 @@ def test_simplex_and_interior_point_agree_on_the_published_lp(brazil):
     assert simplex.status == interior.status == "optimal"
     for name in settings["objectives"]:
         assert simplex.objectives[name][0] == approx(interior.objectives[name][0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("start", "cost", "prices"), [("2014-01", 17_480_073_258, (212.80, 310.84)), ("1982-01", 12_009_782_441, (0, 0))]
+)
+def test_the_national_grid_matches_the_plain_solver(shared, start, cost, prices):
+    """The figures are from reference/plain_grid.py. benchmarks/grid.py runs it, and compares every price."""
+    made = rtops.plan(rtops.load_case(shared / "cases/brazil-grid"), start, forecast="perfect", terminal="initial")
+    assert (made.status, made.discounted_cost) == ("optimal", approx(cost, rel=0.002))
+    southeast = made.to_dict()["subsystems"]["southeast"]["marginal_cost_per_mwh"]
+    assert (southeast[0], southeast[-1]) == approx(prices, rel=0.02, abs=1)

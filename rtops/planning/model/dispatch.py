@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtops.planning.model.constraints import SHORTFALL_SHARES
 from rtops.planning.model.network import Network, Pools, define_network, group_sums_mw, money_terms
 from rtops.planning.model.prices import below_deficit_per_mwh
 from rtops.planning.solvers.highs import LinearSolver
@@ -67,6 +68,7 @@ def dispatch_of(window: Window, operation: Operation, priority: Sequence[str]) -
     for columns in network.group_excess_mw:
         builder.charge(columns, _penalty_per_mwh(grid, "group_limit", priority) * weight)
 
+    _spread_deficit(builder, grid, network)
     energy = builder.rows(pools.total(_least_mw(window, operation)), pools.total(available_mw))
     builder.add(energy[:, None], network.hydro_mw, weight)
     _allow_shortage(builder, energy, _penalty_per_mwh(grid, "min_turbine", priority))
@@ -100,6 +102,15 @@ def _read_dispatch(grid: GridWindow, pools: Pools, network: Network, x: Array, p
         marginal_cost_per_mwh=price,
         cost_per_hour=np.sum([cost.sum(axis=tuple(range(1, cost.ndim))) for cost in costs], axis=0),
     )
+
+
+def _spread_deficit(builder: Builder, grid: GridWindow, network: Network) -> None:
+    """Where the cost is the same, each block loses a like share of its load."""
+    parts_mw = grid.load_mw[..., None] * SHORTFALL_SHARES
+    parts, rows = builder.variables(0.0, parts_mw, 1.0), builder.rows(np.zeros((*grid.load_mw.shape, 1)), 0.0)
+    builder.add(rows, network.deficit_mw)
+    builder.add(rows, parts, -1.0)
+    builder.charge(parts, _FLOW_COST / 10 * np.arange(len(SHORTFALL_SHARES)) * grid.block_share[:, :, None, None])
 
 
 def _allow_shortage(builder: Builder, rows: Index, cost: Array | float) -> None:

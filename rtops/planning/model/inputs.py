@@ -70,6 +70,13 @@ class PlanInputs:
         return np.asarray(self.demand["total_demand_mw"] < self.window.capacity_mw.sum(axis=1))
 
     @cached_property
+    def may_have_surplus(self) -> bool:
+        """Whether some water may have no use: on a grid, or where the rivers alone could give more than the load."""
+        flowing_mw = self.typical_mw_per_m3s * np.fmin(self.natural_m3s, self.window.max_turbine_m3s)
+        flowing_mw = np.fmin(flowing_mw, self.window.capacity_mw).sum(axis=1)
+        return bool(self.window.grid or (flowing_mw > self.demand["total_demand_mw"]).any())
+
+    @cached_property
     def total_demand_mw(self) -> Array:
         """By month. With a grid it is the net load, where none is given."""
         given_mw, grid = self.demand["total_demand_mw"], self.window.grid

@@ -66,7 +66,7 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
         grid.block_minimums(v, inputs.grid, shortage_mw)
         grid.min_stored_energy(v, inputs.grid)
         grid.unwanted_power(v, inputs.grid, v.network)
-    if inputs.load_may_bind.any():
+    if inputs.may_have_surplus:
         ties.keep_water(v)
         ties.steady_releases(v)
     objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}

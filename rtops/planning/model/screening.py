@@ -25,7 +25,7 @@ def is_worth_it(problem: Problem, start: Start) -> bool:
     """A load that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
     inputs, v = problem.inputs, problem.variables
     demand_binds = start.solution.duals[problem.demand_rows[problem.demand_rows != ABSENT]].max(initial=0.0) > 1
-    needs_full_solve = inputs.settings.hold or demand_binds or inputs.load_may_bind.any()
+    needs_full_solve = inputs.settings.hold or demand_binds or inputs.may_have_surplus
     return v.spill_m3s.size >= SMALLEST_CELLS and not needs_full_solve
 
 
