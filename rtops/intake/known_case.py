@@ -10,13 +10,18 @@ import numpy as np
 
 from rtops.errors import InputError
 from rtops.inputs.case.folder import TABLES, case_from_files, load_case
+from rtops.inputs.newave.update import placed_like
 from rtops.settings import Settings
 from rtops.store import observations
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
-from rtops.system.case import Case
+from rtops.system.case import WHOLE_SYSTEM, Case
+from rtops.system.grid import Grid
 from rtops.system.months import Month
+from rtops.system.plants import Cascade
 from rtops.system.series import Series, all_updated
+
+_DECK_DEMAND = ("demand_mw", "total_demand_mw")  # what a deck gives a case that has no grid
 
 
 class KnownCase:
@@ -71,11 +76,48 @@ class KnownCase:
 
 
 def _under_deck(case: Case, files: dict[str, str]) -> Case:
-    """A deck replaces what came from an earlier deck. The user's own limits and demand stay."""
+    """A deck replaces what came from an earlier deck. The user's own limits, demand, title and grid stay."""
     deck = case_from_files(files)
     own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
-    demand = deck.demand if case.deck_scope and deck.demand else case.demand
-    return replace(deck, name=case.name, limits=deck.limits + own_limits, demand=demand)
+    merged = replace(deck, name=deck.name if case.deck_scope else case.name, limits=deck.limits + own_limits)
+    if deck.grid and case.deck_scope == WHOLE_SYSTEM:
+        # An import with a grid writes no demand, so any that stands beside a grid is the user's.
+        own_demand = {name: series for name, series in case.demand.items() if case.grid or name not in _DECK_DEMAND}
+        return replace(merged, demand=own_demand)
+    cascade = _placed_as_before(deck.cascade, case.cascade)
+    return replace(
+        merged,
+        cascade=cascade,
+        demand=deck.demand if case.deck_scope and deck.demand and not case.grid else case.demand,
+        grid=case.grid and _for_plants(case.grid, cascade),
+        notes=case.notes,
+    )
+
+
+def _placed_as_before(cascade: Cascade, own: Cascade) -> Cascade:
+    """A new plant joins the subsystem and region of the first plant below it that the case has."""
+    plants = []
+    for i, plant in enumerate(cascade.plants):
+        river = [cascade.ids[k] for k in cascade.river_below(i) if cascade.ids[k] in own.position]
+        nearest = own.plants[own.position[river[0]] if river else 0]
+        if nearest.id == plant.id:
+            plants.append(placed_like(plant, nearest))
+        else:
+            plants.append(replace(plant, subsystem=nearest.subsystem, region=nearest.region))
+    return Cascade(tuple(plants))
+
+
+def _for_plants(grid: Grid, cascade: Cascade) -> Grid:
+    """Without the terms of plants that are gone, or the limits of the groups and regions that this empties."""
+    terms = tuple(term for term in grid.groups if term.plant is None or term.plant in cascade.position)
+    groups = {term.group for term in terms}
+    regions = {*grid.subsystems, *(plant.region for plant in cascade.plants)}
+    return replace(
+        grid,
+        groups=terms,
+        group_limits=tuple(row for row in grid.group_limits if row.group in groups),
+        stored_energy_limits=tuple(row for row in grid.stored_energy_limits if row.region in regions),
+    )
 
 
 def _with_observations(case: Case, received: list[Observation]) -> Case:

@@ -14,6 +14,7 @@ import numpy as np
 
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
 from rtops.system.physics import polynomial
+from rtops.system.plants import Cascade
 from rtops.system.series import Array, Index, Mask
 from rtops.system.window import Window
 
@@ -52,7 +53,7 @@ def stored_energy_of(window: Window, mean_natural_m3s: Array) -> StoredEnergy:
     terms = [
         (i, j)
         for i in np.flatnonzero(cascade.has_reservoir).tolist()
-        for j in cascade.river_below(i)
+        for j in _plants_passed(cascade, i)
         if plants[j].productivity_mw_per_m3s_m > 0
     ]
     most_hm3 = [
@@ -63,6 +64,17 @@ def stored_energy_of(window: Window, mean_natural_m3s: Array) -> StoredEnergy:
     ]
     reservoir, plant = np.array(terms, dtype=int).reshape(-1, 2).T
     return StoredEnergy(window, reservoir, plant, np.array(most_hm3), _yield_curve(window, mean_natural_m3s))
+
+
+def _plants_passed(cascade: Cascade, reservoir: int) -> list[int]:
+    """The reservoir's own plant and those below it, each once."""
+    passed: list[int] = []
+    position: int | None = reservoir
+    while position is not None and position not in passed:
+        passed.append(position)
+        plant = cascade.plants[position]
+        position = cascade.position.get(plant.stored_energy_downstream or plant.downstream or "")
+    return passed
 
 
 def _yield_curve(window: Window, mean_natural_m3s: Array) -> tuple[Array, ...]:

@@ -71,6 +71,7 @@ class _PlantTable(BaseModel):
     region: str | None = None
     mean_tailrace_m: float | None = None
     stored_energy_cap_pct: float = Field(default=100.0, ge=0, le=100)
+    stored_energy_downstream: str | None = None
 
 
 def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
@@ -98,6 +99,7 @@ def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
         plants.append(plant)
         problems += [(k, *problem) for problem in found]
     problems += _join_rivers(plants)
+    problems += _join_stored_energy(plants)
     for k, key, cause, hint in problems:
         row = lines[k].get(key, lines[k][""]) if k < len(lines) else None
         faults.append(Fault(f"plant '{plants[k].id}': {cause}", str(path), row, hint))
@@ -175,6 +177,18 @@ def _join_rivers(plants: list[Plant]) -> Iterator[tuple[int, str, str, str | Non
         except InputError as error:
             yield k, "downstream", f"downstream: {error.faults[0].cause}", error.faults[0].hint
         plants[k] = replace(plant, downstream=plants[below[k]].id if k in below else None)
+
+
+def _join_stored_energy(plants: list[Plant]) -> Iterator[tuple[int, str, str, str | None]]:
+    """Turn each `stored_energy_downstream` into an id, in place."""
+    finder, key = PlantFinder(Cascade(tuple(plants))), "stored_energy_downstream"
+    for k, plant in enumerate(plants):
+        if plant.stored_energy_downstream:
+            try:
+                below = plants[finder.position(plant.stored_energy_downstream)]
+                plants[k] = replace(plant, stored_energy_downstream=below.id)
+            except InputError as error:
+                yield k, key, f"{key}: {error.faults[0].cause}", error.faults[0].hint
 
 
 def _key_lines(text: str) -> list[dict[str, int]]:

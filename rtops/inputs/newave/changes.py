@@ -21,7 +21,7 @@ _BY_POSITION = {"NUMMAQ": "machines", "POTEF": "machine_mw", "POTEFE": "machine_
 _POLYNOMIALS = {"VOLCOTA": "forebay_m", "COTAREA": "area_km2"}
 
 
-def apply_modifications(deck: Deck, entries: dict[int, Entry]) -> None:
+def apply_modifications(deck: Deck, entries: dict[int, Entry], keywords_off: frozenset[str]) -> None:
     original_hm3 = {code: (entry.min_hm3, entry.max_hm3) for code, entry in entries.items()}
     unused: dict[str, list[str]] = defaultdict(list)
     entry = None
@@ -35,6 +35,8 @@ def apply_modifications(deck: Deck, entries: dict[int, Entry]) -> None:
                 continue
             elif not entry.modified:
                 unused["modif.dat's records are not applied where confhd.dat's MODIF flag is 0"].append(str(entry))
+            elif keyword in keywords_off:
+                unused[f"dger.dat switches off modif.dat's {keyword}, so it is not applied"].append(str(entry))
             elif keyword in _DATED and words[1] in ("PRE", "POS"):
                 unused["modif.dat's records for before and after the study are not used"].append(str(entry))
             elif not _apply(line, entry, keyword, words, original_hm3[entry.code]):

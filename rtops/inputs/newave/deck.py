@@ -18,9 +18,11 @@ from rtops.system.months import Month
 
 Files = dict[str, Callable[[], bytes]]
 # The line of arquivos.dat that names each file.
-_LISTED = {
-    "dger": 1, "sistema": 2, "confhd": 3, "modif": 4, "conft": 5, "term": 6, "exph": 8, "expt": 9, "c_adic": 23,
-    "dsvagua": 28,
+LISTED_FILES = {
+    "dger": 1, "sistema": 2, "confhd": 3, "modif": 4, "conft": 5, "term": 6, "clast": 7, "exph": 8, "expt": 9,
+    "patamar": 10, "manutt": 18, "itaipu": 21, "bid": 22, "c_adic": 23, "loss": 24, "gtminpat": 25, "elnino": 26,
+    "ensoaux": 27, "dsvagua": 28, "curva": 30, "agrint": 31, "adterm": 32, "ghmin": 33, "sar": 34, "ree": 36, "re": 37,
+    "tecno": 38, "volref_saz": 45,
 }  # fmt: skip
 _SIGNS = ("caso.dat", "arquivos.dat", "dger.dat", "confhd.dat")
 _MOST_MEMBERS = 10_000
@@ -59,6 +61,12 @@ class Line:
             pass
         raise self.error(f"'{text}' is not a number")
 
+    def words(self, count: int) -> list[float]:
+        """The first numbers of a line in free format."""
+        if len(words := self.text.split()) < count:
+            raise self.error(f"it has {len(words)} values, not {count}")
+        return [self.parsed(word) for word in words[:count]]
+
     def month(self, number: float, year: float) -> Month:
         if not (1 <= number <= 12 and 1900 <= year <= 2999):
             raise self.error(f"{number:g}/{year:g} is not a month")
@@ -67,23 +75,36 @@ class Line:
 
 @dataclass(eq=False)
 class Deck:
-    """`notes` gathers the import's summary."""
+    """`notes` gathers the import's summary, and `opened` the files that were read."""
 
     name: str
     files: Files
     notes: list[str] = field(default_factory=list)
+    opened: set[str] = field(default_factory=set)
+
+    def lists(self, name: str) -> bool:
+        """Whether arquivos.dat names a file for this key of LISTED_FILES."""
+        return name in self._listed
+
+    def indexed(self, feature: str, usual_name: str) -> str | None:
+        """The file that indices.csv names for a feature. With no indices.csv, the usual one if it is there."""
+        if not self.has("indices.csv"):
+            return usual_name if self.has(usual_name) else None
+        rows = [line.cut(0).rstrip("; ").split(";") for line in self.records("indices.csv", skip=0)]
+        return next((fields[-1].strip() for fields in rows if fields[0].strip().upper() == feature), None)
 
     def has(self, name: str) -> bool:
-        return self._file_name(name) in self.files
+        return self.file_name(name) in self.files
 
     def read(self, name: str) -> bytes:
-        """`name` is a file's, or a key of _LISTED."""
+        """`name` is a file's, or a key of LISTED_FILES."""
         if not self.has(name):
-            raise InputError(f"{self._file_name(name)} is missing from the deck", self.name, hint="copy the whole deck")
-        return self.files[self._file_name(name)]()
+            raise InputError(f"{self.file_name(name)} is missing from the deck", self.name, hint="copy the whole deck")
+        self.opened.add(self.file_name(name))
+        return self.files[self.file_name(name)]()
 
     def path_of(self, name: str) -> str:
-        return f"{self.name}/{self._file_name(name)}"
+        return f"{self.name}/{self.file_name(name)}"
 
     def lines(self, name: str) -> list[Line]:
         data = self.read(name).removeprefix(codecs.BOM_UTF8)
@@ -104,8 +125,8 @@ class Deck:
         if plants is None or plants:
             self.notes.append(f"{what}: {', '.join(plants)}." if plants else what)
 
-    def _file_name(self, name: str) -> str:
-        return self._listed.get(name, f"{name}.dat") if name in _LISTED else name.lower()
+    def file_name(self, name: str) -> str:
+        return self._listed.get(name, f"{name}.dat") if name in LISTED_FILES else name.lower()
 
     @cached_property
     def _listed(self) -> dict[str, str]:
@@ -114,7 +135,7 @@ class Deck:
         if not named and index not in self.files:
             return {}
         lines = self.lines(index)
-        found = {key: lines[row - 1].cut(30).split() for key, row in _LISTED.items() if row <= len(lines)}
+        found = {key: lines[row - 1].cut(30).split() for key, row in LISTED_FILES.items() if row <= len(lines)}
         return {key: words[0].lower() for key, words in found.items() if words}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,14 +9,19 @@ import numpy as np
 
 from rtops.errors import Fault, InputError
 from rtops.inputs.case.folder import case_files, case_from_files
+from rtops.inputs.case.grid_tables import GRID_TABLES
 from rtops.inputs.newave import changes, limits, rivers
 from rtops.inputs.newave.deck import Deck, open_deck
-from rtops.inputs.newave.load import read_demand
+from rtops.inputs.newave.grid import with_grid
+from rtops.inputs.newave.names import unique_ids
 from rtops.inputs.newave.register import Entry, read_entries
 from rtops.inputs.newave.study import Study, read_gauges, read_study
 from rtops.inputs.newave.tailraces import tailraces
-from rtops.inputs.tables.names import PlantFinder, folded
+from rtops.inputs.newave.unused import note_unused
+from rtops.inputs.newave.volumes import reference_levels
+from rtops.inputs.tables.names import PlantFinder
 from rtops.system.case import WHOLE_SYSTEM, Case
+from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.plants import Cascade, Plant
 from rtops.system.series import Series
@@ -27,7 +31,6 @@ _ALWAYS_SIMPLIFIED = (
     "Turbine flow is the rated flow at any head. Flow and power are both limited, and derated by the outage rates.",
     "Plants that regulate for less than a month stay at their reference volume, kept within their bounds.",
     "Minimum flows and flood control bend if they must. Outside the study, the limits of its last year repeat.",
-    "Not used: ghmin.dat (Itaipu's minimum generation), curva.dat, electrical restrictions, vazpast.dat and costs.",
 )
 
 
@@ -37,23 +40,19 @@ class Imported:
     notes: tuple[str, ...]
 
 
-def import_deck(path: Path, basin: str | None = None) -> Imported:
-    """With `basin`, only that plant and those above it."""
+def import_deck(path: Path, basin: str | None = None, *, plants_only: bool = False) -> Imported:
+    """With `basin`, only that plant and those above it. With that or `plants_only`, the grid's files are not read."""
     deck = open_deck(path)
     study, entries = read_study(deck), read_entries(deck)
-    changes.apply_modifications(deck, entries)
+    changes.apply_modifications(deck, entries, study.switches.keywords_off)
     changes.apply_expansion(deck, entries)
     real = rivers.physical_cascade(deck, entries)
-    ids = _ids(real)
+    ids = unique_ids({code: entry.name for code, entry in real.items()}, "plant")
     inflows, provisional_from = _inflows(deck, study, real)
     final_m3s = {code: float(limits.machines(entry, study)[1][-1]) for code, entry in real.items()}
     curves = tailraces(deck, real, {code: (inflows.values[:, k], final_m3s[code]) for k, code in enumerate(real)})
     cascade = Cascade(tuple(_plant(deck, entry, ids, study, *curves[code]) for code, entry in real.items()))
-    withdrawals, lowered = limits.read_withdrawals(deck, study), list[str]()
-    rows = [
-        row for code, e in real.items() for row in limits.limits_of(e, ids[code], study, withdrawals[code], lowered)
-    ]
-    deck.note("A minimum that lies above its maximum is lowered to it", lowered)
+    rows = _plant_limits(deck, study, real, ids)
     deck.note(
         "Future plants pass water until their lake is filled, which is a withdrawal; it evaporates from the start",
         [str(entry) for entry in real.values() if entry.status == "NE"],
@@ -67,12 +66,14 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
                 study.start - 1, np.where(cascade.has_reservoir, cascade.column("initial_storage_hm3"), np.nan)[None]
             )
         },
-        demand=read_demand(deck, study),
-        limits=tuple(replace(row, from_deck=True) for row in rows),
+        limits=rows,
         start=study.start,
         provisional_from=provisional_from,
         deck_scope=WHOLE_SYSTEM,
     )
+    if basin is None and not plants_only:
+        case = with_grid(case, deck, study, real)
+    case = replace(case, limits=tuple(replace(row, from_deck=True) for row in case.limits))
     _check(case, deck)
     if negative := int((cascade.local_inflow_m3s(inflows.values) < 0).any(axis=0).sum()):
         deck.note(
@@ -84,20 +85,24 @@ def import_deck(path: Path, basin: str | None = None) -> Imported:
     )
     if basin is not None:
         case = case.basin(cascade.ids[PlantFinder(cascade).position(basin)])
-        deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no demand.")
+        deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no grid or demand.")
+    note_unused(deck, study)
     return Imported(case, (*deck.notes, *_ALWAYS_SIMPLIFIED))
 
 
 def _impossible_minimums(case: Case, study: Study) -> list[str]:
-    least_m3s = window_of(case, study.start, study.months).min_outflow_m3s.mean(axis=0)
+    least_m3s = window_of(replace(case, grid=None), study.start, study.months).min_outflow_m3s.mean(axis=0)
     beyond = np.flatnonzero(least_m3s > case.inflows_m3s.values.mean(axis=0))
     return [f"{case.cascade.plants[i].code} {case.cascade.plants[i].name}" for i in beyond]
 
 
-def _ids(real: dict[int, Entry]) -> dict[int, str]:
-    words = {code: folded(entry.name).replace("_", "-") for code, entry in real.items()}
-    counts = Counter(words.values())
-    return {code: word if word and counts[word] == 1 else f"{word or 'plant'}-{code}" for code, word in words.items()}
+def _plant_limits(deck: Deck, study: Study, real: dict[int, Entry], ids: dict[int, str]) -> tuple[Limit, ...]:
+    withdrawals_m3s, levels_m = limits.read_withdrawals(deck, study), reference_levels(deck, study, real)
+    rows, lowered = list[Limit](), list[str]()
+    for code, entry in real.items():
+        rows += limits.limits_of(entry, ids[code], study, withdrawals_m3s[code], levels_m.get(code, np.nan), lowered)
+    deck.note("A minimum that lies above its maximum is lowered to it", lowered)
+    return tuple(rows)
 
 
 def _inflows(deck: Deck, study: Study, real: dict[int, Entry]) -> tuple[Series, Month | None]:
@@ -162,5 +167,10 @@ def _check(case: Case, deck: Deck) -> None:
     try:
         case_from_files(case_files(case))
     except InputError as error:
-        hint = "check this plant in hidr.dat, confhd.dat and modif.dat"
-        raise InputError(Fault(fault.cause, deck.name, hint=hint) for fault in error.faults) from None
+        raise InputError(_blamed_on_deck(fault, deck) for fault in error.faults) from None
+
+
+def _blamed_on_deck(fault: Fault, deck: Deck) -> Fault:
+    if (table := Path(fault.file or "")).stem in GRID_TABLES:
+        return Fault(f"the {table.name} made from it is wrong: {fault.cause}", deck.name, hint="check the deck's grid")
+    return Fault(fault.cause, deck.name, hint="check this plant in hidr.dat, confhd.dat and modif.dat")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
 from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck
 from rtops.inputs.newave.register import Entry
+from rtops.inputs.newave.seasons import last_year, periods_of, runs
 from rtops.inputs.newave.study import Study
 from rtops.system.limits import Limit
 from rtops.system.months import HM3_PER_M3S_HOUR
@@ -22,7 +22,7 @@ _LIFTED = 99_999
 def read_withdrawals(deck: Deck, study: Study) -> dict[int, Array]:
     """By plant code and study month. The deck's sign is the opposite: negative is a withdrawal there."""
     total_m3s: dict[int, Array] = defaultdict(lambda: np.zeros(study.months))
-    if not study.has_withdrawals:
+    if not study.switches.withdrawals:
         return total_m3s
     for line in deck.records("dsvagua", skip=2):
         if line.cut(0, 4) == "9999":
@@ -44,36 +44,52 @@ def machines(entry: Entry, study: Study) -> tuple[Array, Array]:
     return power_mw, flow_m3s
 
 
-def limits_of(entry: Entry, plant_id: str, study: Study, withdrawal_m3s: Array, repairs: list[str]) -> Iterator[Limit]:
+def limits_of(
+    entry: Entry,
+    plant_id: str,
+    study: Study,
+    withdrawal_m3s: Array,
+    reference_level_m: Array | float,
+    repairs: list[str],
+) -> Iterator[Limit]:
     """`repairs` gains the plant if a minimum had to be lowered to its maximum."""
     power_mw, flow_m3s = (values * entry.availability for values in machines(entry, study))
     unbuilt, filling_m3s = _before_the_lake(entry, study)
     ceiling_pct = np.where(unbuilt, 0.0, _stepped(entry, "VMAXT", study, 100.0))
     floor_pct = np.fmax(_stepped(entry, "VMINT", study, 0.0), _stepped(entry, "VMINP", study, 0.0))
     most_m3s, most_turbined_m3s = _stepped(entry, "VAZMAXT", study), _stepped(entry, "TURBMAXT", study)
-    least_m3s = _stepped(entry, "VAZMINT", study, entry.min_flow_m3s) * study.has_min_flows
+    least_m3s = _stepped(entry, "VAZMINT", study, entry.min_flow_m3s if study.switches.min_flows else 0.0)
     least_turbined_m3s, turbine_m3s = _stepped(entry, "TURBMINT", study, 0.0), np.fmin(most_turbined_m3s, flow_m3s)
     if ((floor_pct > ceiling_pct) & ~unbuilt | (least_m3s > most_m3s) | (least_turbined_m3s > turbine_m3s)).any():
         repairs.append(str(entry))
     low_hm3, high_hm3 = entry.storage_range_hm3
+    stated_level_m = _stepped(entry, "CMONT", study)
     seasonal = {
         "min_outflow_m3s": (np.where(unbuilt, 0.0, np.fmin(least_m3s, most_m3s)), 0.0),
         "max_outflow_m3s": (most_m3s, np.nan),
         "min_turbine_m3s": (np.fmin(least_turbined_m3s, turbine_m3s), 0.0),
         "withdrawal_m3s": (withdrawal_m3s, 0.0),
         "tailrace_level_m": (_stepped(entry, "CFUGA", study), np.nan),
-        "forebay_level_m": (_stepped(entry, "CMONT", study), np.nan),
+        "forebay_level_m": (np.where(np.isnan(stated_level_m), reference_level_m, stated_level_m), np.nan),
     }
     if high_hm3 > low_hm3:
         seasonal |= {"max_storage_pct": (ceiling_pct, 100.0), "min_storage_pct": (np.fmin(floor_pct, ceiling_pct), 0.0)}
     for name, (values, usual) in seasonal.items():
         once = filling_m3s if name == "withdrawal_m3s" else 0.0
-        yield from _seasonal_rows(name, plant_id, study, values.round(3), (values + once).round(3), usual)
+        yield from seasonal_limits(name, plant_id, study, values, usual, once)
     for name, values, usual in (("capacity_mw", power_mw, power_mw[0]), ("max_turbine_m3s", turbine_m3s, flow_m3s[0])):
-        for first, last, value in _runs(values.round(3), np.full(study.months, usual).round(3)):
-            yield Limit(
-                name, value, plant_id, (), study.start + first, study.start + last if last < study.months - 1 else None
-            )
+        rounded = values.round(3)
+        for first, last in runs(rounded, np.full(study.months, usual).round(3)):
+            until = study.start + last if last < study.months - 1 else None
+            yield Limit(name, float(rounded[first]), plant_id, (), study.start + first, until)
+
+
+def seasonal_limits(
+    name: str, plant_id: str, study: Study, values: Array, usual: float, once: Array | float = 0.0
+) -> Iterator[Limit]:
+    """`once` is added in the study's own months, and does not repeat outside it."""
+    for period, value in periods_of(study, (values + once).round(3), last_year(values).round(3), usual):
+        yield Limit(name, float(value) + 0.0, plant_id, period.calendar_months, period.first, period.last)
 
 
 def _stepped(entry: Entry, keyword: str, study: Study, usual: float = np.nan) -> Array:
@@ -98,23 +114,3 @@ def _before_the_lake(entry: Entry, study: Study) -> tuple[Mask, Array]:
     elif entry.new_units:
         unbuilt[study.position(min(entry.new_units)[0]) :] = False
     return unbuilt, filling_m3s
-
-
-def _seasonal_rows(
-    name: str, plant_id: str, study: Study, lasting: Array, values: Array, usual: float
-) -> Iterator[Limit]:
-    """The study's last year as calendar months, which hold outside it too, and dated rows where it differs."""
-    year = np.pad(lasting[-12:], (max(12 - len(lasting), 0), 0), "edge")
-    for first, last, value in _runs(year, np.full(12, usual)):
-        yield Limit(name, value, plant_id, () if last - first == 11 else tuple(range(first + 1, last + 2)))
-    for first, last, value in _runs(values, np.resize(np.roll(year, 1 - study.start.number), study.months)):
-        yield Limit(name, value, plant_id, (), study.start + first, study.start + last)
-
-
-def _runs(values: Array, otherwise: Array) -> Iterator[tuple[int, int, float]]:
-    """First, last and value of each run of one value that differs somewhere from `otherwise`."""
-    marked = np.nan_to_num(values, nan=np.inf)
-    differs = marked != np.nan_to_num(otherwise, nan=np.inf)
-    for _, run in groupby(range(len(values)), key=marked.__getitem__):
-        if differs[at := list(run)].any():
-            yield at[0], at[-1], float(values[at[0]]) + 0.0

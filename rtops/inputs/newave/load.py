@@ -1,79 +1,103 @@
-"""Total demand and the demand on hydro, from sistema.dat, c_adic.dat and the thermal files."""
+"""The load, from sistema.dat and c_adic.dat, and the generation of the plants that are not simulated."""
 
 from __future__ import annotations
-
-from collections.abc import Iterable
 
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.newave.deck import Deck, Line
+from rtops.inputs.newave.blocks import LoadBlocks
+from rtops.inputs.newave.deck import Deck
+from rtops.inputs.newave.seasons import block_rows
+from rtops.inputs.newave.sections import Columns, Years, closed_sections, years_in
 from rtops.inputs.newave.study import Study
+from rtops.inputs.newave.subsystems import Subsystems, SystemFile
+from rtops.system.grid import Load
 from rtops.system.series import Array, Series
 
-_THERMAL_CHANGES = {"POTEF": 0, "FCMAX": 1, "TEIFT": 2, "IPTER": 3}
+MW_COLUMNS = Columns(6, 8)
 
 
-def read_demand(deck: Deck, study: Study) -> dict[str, Series]:
-    total_mw = _block(deck, study, "MERCADO") - _block(deck, study, "GERACAO")
-    if study.has_extra_load and deck.read("c_adic").strip():
-        total_mw += _summed(deck.records("c_adic", skip=2), study, deck.path_of("c_adic"))
-    if not (total_mw > 0).all():
-        month = study.start + int((total_mw > 0).argmin())
-        raise InputError(f"it leaves no load in {month}", deck.path_of("sistema"), hint="check that month's columns")
-    thermal_mw = _thermal_mw(deck, study)
+def read_loads(
+    deck: Deck, study: Study, system: SystemFile, subsystems: Subsystems, blocks: LoadBlocks
+) -> tuple[Load, ...]:
+    """c_adic.dat takes the load's factors, and each kind of plant that is not simulated has its own."""
+    mean_mw = {code: np.zeros(study.months) for code in subsystems.loaded}
+    for years in _load_years(deck, study, system):
+        mean_mw[_loaded(years, subsystems)] += years.by_month(study, MW_COLUMNS)
+    listed = {_loaded(years, subsystems) for years in years_in(system.load)}
+    for code in sorted(set(subsystems.loaded) - listed)[:1]:
+        raise (system.load or system.deficit)[-1].error(f"the load of subsystem {code} is missing")
+    other_mw, flat = {code: np.zeros(blocks.shares.shape) for code in subsystems.loaded}, []
+    for years in years_in(system.other_generation):
+        code, kind = _loaded(years, subsystems), int(years.heading.number(4, 10, 1))
+        factors = blocks.source_factors.get((code, kind), blocks.source_factors.get((code,)))
+        source_mw = years.by_month(study, MW_COLUMNS)
+        other_mw[code] += blocks.spread(source_mw, factors)
+        if factors is None and len(blocks) > 1 and source_mw.any():
+            flat.append(f"{subsystems.ids[code]} {years.heading.cut(10, 31)}".strip())
+    deck.note("patamar.dat has no factors for these plants that are not simulated, so all blocks are alike", flat)
+    _require_load(deck, study, np.sum(list(mean_mw.values()), axis=0))
+    rows = []
+    for code in subsystems.loaded:
+        factors = blocks.load_factors.get((code,))
+        if factors is None and len(blocks) > 1 and mean_mw[code].any():
+            cause = f"it has no factors for the load of subsystem {code}"
+            raise InputError(cause, deck.path_of("patamar"), hint="copy the one that came with sistema.dat")
+        load_mw = blocks.spread(mean_mw[code], factors)
+        # A case holds neither as a negative number, so such a part moves to the other side of the balance.
+        moved_mw = np.fmax(-np.fmin(load_mw, other_mw[code]), 0.0)
+        values = np.stack([load_mw + moved_mw, other_mw[code] + moved_mw], axis=-1)
+        for period, block, (load, other) in block_rows(study, blocks.names, values):
+            rows.append(Load(subsystems.ids[code], load, other, period, block))
+    return tuple(rows)
+
+
+def read_demand(deck: Deck, study: Study, system: SystemFile, thermal_mw: Array) -> dict[str, Series]:
+    """For a deck with no grid: the whole system's net load, and the part of it that the thermal plants cannot meet."""
+    total_mw = np.zeros(study.months)
+    for years in _load_years(deck, study, system):
+        total_mw += years.by_month(study, MW_COLUMNS)
+    for years in years_in(system.other_generation):
+        total_mw -= years.by_month(study, MW_COLUMNS)
+    _require_load(deck, study, total_mw)
     deck.note(
-        f"Total demand is load less the plants that are not simulated: {total_mw[0]:,.0f} MW in {study.start}. The "
-        f"demand on hydro is that less {thermal_mw[0]:,.0f} MW of available thermal capacity. There is one demand and "
-        "no transmission; load blocks, thermal minimums and manutt.dat's dates are not used."
+        "sistema.dat has no subsystems or deficit costs, so the case has one demand and no grid. Total demand is load "
+        f"less the plants that are not simulated: {total_mw[0]:,.0f} MW in {study.start}. The demand on hydro is that "
+        f"less {thermal_mw[0]:,.0f} MW of available thermal capacity."
     )
     demand = {"demand_mw": np.fmax(total_mw - thermal_mw, 0.0), "total_demand_mw": total_mw}
     return {name: Series(study.start, values.round(1)) for name, values in demand.items()}
 
 
-def _block(deck: Deck, study: Study, title: str) -> Array:
-    lines = deck.records("sistema", skip=0)
-    titles = [k for k, line in enumerate(lines) if line.cut(0).upper().replace("ÇÃ", "CA").startswith(title)]
-    if not titles:
-        raise InputError(f"it has no {title} block: it is truncated", deck.path_of("sistema"), hint="copy it again")
-    return _summed(lines[titles[0] + 3 :], study, deck.path_of("sistema"))
+def _load_years(deck: Deck, study: Study, system: SystemFile) -> list[Years]:
+    """sistema.dat's loads, then c_adic.dat's."""
+    found = years_in(system.load)
+    for years in found:
+        _require_every_month(years, study)
+    if study.switches.extra_load:
+        found += years_in(closed_sections(deck, "c_adic", 1)[0])
+    if any(years.differs_outside(study, MW_COLUMNS) for years in found):
+        deck.note("The load's PRE and POS rows are not used, although they differ from the study's last year.")
+    return found
 
 
-def _summed(lines: Iterable[Line], study: Study, file: str) -> Array:
-    """Rows of a year and twelve values, up to 999. Read by column: months before the study are blank."""
-    total = np.zeros(study.months)
-    for line in lines:
-        if (year := line.cut(0, 5)) == "999":
-            return total
-        if len(year) == 4 and year.isdecimal():
-            study.add_year(total, int(year), [line.number(6 + 8 * k, 14 + 8 * k, 0) for k in range(12)])
-    raise InputError("a block does not end with 999: it is truncated", file, hint="copy it again")
+def _require_every_month(years: Years, study: Study) -> None:
+    whose = f"the load of subsystem {years.heading.cut(0, 5)}"
+    years.require_every_year(study, whose)
+    for year in study.years:
+        row, values = years.rows[str(year)], np.zeros(study.months)
+        study.set_year(values, year, MW_COLUMNS.values(row))
+        if row.cut(MW_COLUMNS.first) and np.isnan(values).any():
+            raise row.error(f"{whose} is blank in {study.start + int(np.isnan(values).argmax())}")
 
 
-def _thermal_mw(deck: Deck, study: Study) -> Array:
-    status = {int(line.number(0, 5)): line.cut(28, 33) for line in deck.records("conft", skip=2)}
-    rates: dict[int, Array] = {}  # MW, then the percentages of _THERMAL_CHANGES, by month
-    for line in deck.records("term", skip=2):
-        if status.get(code := int(line.number(0, 4)), "NC") != "NC":
-            # A plant that is new or changing has no power but what expt.dat gives it.
-            power_mw = line.number(18, 24, 0) * (status[code] == "EX")
-            values = [power_mw, line.number(24, 29, 0), line.number(29, 37, 0), line.number(37, 44, 0)]
-            rates[code] = np.outer(values, np.ones(study.months))
-    if absent := [code for code in status if status[code] != "NC" and code not in rates]:
-        raise InputError(
-            f"thermal plant {absent[0]} is not in it: it is truncated", deck.path_of("term"), hint="copy it again"
-        )
-    unknown = []
-    for line in deck.records("expt", skip=2) if {"EE", "NE"} & set(status.values()) else ():
-        code, kind = int(line.number(0, 4)), line.cut(5, 10).upper()
-        if kind not in (*_THERMAL_CHANGES, "GTMIN"):
-            unknown.append(kind)
-        elif code in rates and kind != "GTMIN":
-            first = study.position(line.month(line.number(19, 22), line.number(22, 27)))
-            end = study.position(line.month(line.number(27, 30), line.number(30, 35)) + 1) if line.cut(27, 35) else None
-            rates[code][_THERMAL_CHANGES[kind], first:end] = line.number(10, 19)
-    deck.note("expt.dat's keywords that are unknown to rtops and are not applied", sorted(set(unknown)))
-    available = [
-        mw * most / 100 * (1 - forced / 100) * (1 - planned / 100) for mw, most, forced, planned in rates.values()
-    ]
-    return np.asarray(np.sum([np.zeros(study.months), *available], axis=0))
+def _require_load(deck: Deck, study: Study, total_mw: Array) -> None:
+    if not (total_mw > 0).all():
+        month = study.start + int((total_mw > 0).argmin())
+        raise InputError(f"it leaves no load in {month}", deck.path_of("sistema"), hint="check that month's columns")
+
+
+def _loaded(years: Years, subsystems: Subsystems) -> int:
+    if (code := subsystems.code_in(years.heading, 0, 4)) not in subsystems.loaded:
+        raise years.heading.error(f"subsystem {code} is a junction, which has no load or generation")
+    return code

@@ -26,6 +26,8 @@ class Entry:
     name: str
     gauge: int
     downstream: int
+    region: int
+    row: int  # of confhd.dat
     initial_pct: float
     status: str
     modified: bool
@@ -53,6 +55,8 @@ class Entry:
     steps: dict[str, list[tuple[Month, float, str]]] = field(default_factory=dict)  # by keyword: from, value, unit
     new_units: list[tuple[Month, float, float]] = field(default_factory=list)  # from, MW, m³/s
     filling: tuple[Month, int, float] | None = None  # from, months, percent done
+    stored_energy_cap_pct: float = 100.0
+    stored_energy_downstream: int = 0
 
     def __str__(self) -> str:
         return f"{self.code} {self.name}"
@@ -134,6 +138,8 @@ def _entry(line: Line, code: int, status: str, record: dict[str, Any]) -> Entry:
         name=line.cut(6, 18).strip("_"),
         gauge=int(line.number(18, 24)),
         downstream=int(line.number(24, 30, 0)),
+        region=int(line.number(30, 35, 0)),
+        row=line.row,
         initial_pct=line.number(35, 42, 0),
         status=status,
         modified=bool(line.number(47, 54, 0)),

@@ -52,13 +52,16 @@ def physical_cascade(deck: Deck, entries: dict[int, Entry]) -> dict[int, Entry]:
             restored.append(f"{entry} → {real[below[code]]}")
     deck.note("Rivers are joined up along the chains of plants that were left out", restored)
     if below.get(_FUNIL) == _NILO_PECANHA:
-        below[_FUNIL] = 0
+        below[_FUNIL], real[_FUNIL].stored_energy_downstream = 0, _NILO_PECANHA
         deck.note(
             "123 Funil is cut from 131 Nilo Peçanha, whose gauge holds only what is pumped at Santa Cecília. "
             "Funil's regulation does not reach the plants below, and the pumps' consumption is not modelled."
         )
     for code, entry in real.items():
         entry.downstream = below[code]
+    for code, twin_of in twins.items():
+        if twin_of:
+            _cap_stored_energy(twin_of, entries[code])
     _count_lakes_once(deck, real)
     if all(code in real for code in _ITS_PARTS):
         deck.note("The canal between 34 Ilha Solteira and 43 Três Irmãos is not modelled: their levels may part.")
@@ -67,6 +70,13 @@ def physical_cascade(deck: Deck, entries: dict[int, Entry]) -> dict[int, Entry]:
         [str(entry) for entry in real.values() if entry.gauge in ARTIFICIAL_GAUGES],
     )
     return real
+
+
+def _cap_stored_energy(entry: Entry, twin: Entry) -> None:
+    """A twin with less storage than the real plant limits what counts in the subsystem below."""
+    useful_hm3, twin_useful_hm3 = (high - low for low, high in (entry.storage_range_hm3, twin.storage_range_hm3))
+    if twin_useful_hm3 < useful_hm3:
+        entry.stored_energy_cap_pct = round(100 * max(twin_useful_hm3, 0.0) / useful_hm3, 2)
 
 
 def _count_lakes_once(deck: Deck, real: dict[int, Entry]) -> None:

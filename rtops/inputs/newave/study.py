@@ -9,8 +9,11 @@ import numpy as np
 
 from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck, Line
+from rtops.inputs.newave.switches import Switches, read_switches, whole_number
 from rtops.system.months import Month
-from rtops.system.series import Array, Series
+from rtops.system.series import Array, Index, Series
+
+OUTSIDE_THE_STUDY = ("PRE", "POS")  # in place of a year
 
 
 @dataclass(frozen=True)
@@ -20,19 +23,54 @@ class Study:
     months: int  # to December of the last year
     history_from: Month
     gauges: int
-    has_withdrawals: bool
-    has_extra_load: bool
-    has_min_flows: bool
+    discount_pct_per_year: float
+    switches: Switches
+
+    @property
+    def years(self) -> range:
+        return range(self.start.year, (self.start + self.months).year)
+
+    @property
+    def calendar_positions(self) -> Index:
+        """Of each study month, with 0 for January."""
+        return (np.arange(self.months) + self.start.number - 1) % 12
 
     def position(self, month: Month) -> int:
         """For slicing: a month before the study counts as its first."""
         return max(month - self.start, 0)
 
-    def add_year(self, total: Array, year: int, values: Sequence[float]) -> None:
-        """Add a row of twelve to the study's months."""
+    def between(self, first: Month, last: Month) -> slice:
+        """Both ends count. The slice stops beyond `months` if the interval outlasts the study."""
+        return slice(self.position(first), self.position(last + 1))
+
+    def dated(self, line: Line, first_month: str, first_year: str, last_month: str, last_year: str) -> slice:
+        """The interval in a record's four cells. A blank end is open."""
+        before, after = self.start - 1, self.start + self.months
+
+        def month(number: str, year: str, if_blank: Month) -> Month:
+            if year.upper() in OUTSIDE_THE_STUDY:
+                return before if year.upper() == "PRE" else after
+            if not number and not year:
+                return if_blank
+            return line.month(line.parsed(number or "0"), line.parsed(year or "0"))
+
+        return self.between(month(first_month, first_year, before), month(last_month, last_year, after))
+
+    def slashed(self, line: Line, first: str, last: str) -> slice:
+        """The interval in two cells of a CSV file, each as YYYY/MM."""
+        (first_year, _, first_month), (last_year, _, last_month) = first.partition("/"), last.partition("/")
+        return self.dated(line, first_month, first_year, last_month, last_year)
+
+    def set_year(self, by_month: Array, year: int, values: Sequence[float]) -> None:
+        """Put a row of twelve in its place among the study's months."""
         at = np.arange(12) + (Month.of(year, 1) - self.start)
         inside = (at >= 0) & (at < self.months)
-        total[at[inside]] += np.array(values)[inside]
+        by_month[at[inside]] = np.array(values)[inside]
+
+    def add_year(self, total: Array, year: int, values: Sequence[float]) -> None:
+        addition = np.zeros(self.months)
+        self.set_year(addition, year, values)
+        total += addition
 
 
 def read_study(deck: Deck) -> Study:
@@ -41,25 +79,24 @@ def read_study(deck: Deck) -> Study:
     if len(lines) < 41:
         raise InputError("it is cut short", deck.path_of("dger"), hint="copy it again")
 
-    def field(row: int, blank: float | None = None) -> int:
-        line = lines[row - 1] if row <= len(lines) else Line("", row, "")
-        return int(line.number(21, 26, blank))
+    def field(row: int, blank: int | None = None) -> int:
+        return whole_number(lines[row - 1], blank)
 
     start = lines[5].month(field(6), field(7))
     if not 1 <= field(4) <= 100:
         raise lines[3].error(f"a study cannot last {field(4)} years")
     if not field(22, 1):
         deck.note("dger.dat gives starting storage by region, but each plant's own in confhd.dat is used.")
-    ignores_min_flows = len(lines) >= 63 and "VAZMIN" in lines[62].text.upper() and field(63, 0)
+    if not 0 <= (discount_pct_per_year := lines[25].number(21, 27, 0)) <= 100:
+        raise lines[25].error(f"the discount rate cannot be {discount_pct_per_year:g}%")
     return Study(
         title=lines[0].cut(0),
         start=start,
         months=12 * field(4) - start.number + 1,
         history_from=lines[20].month(1, field(21)),
         gauges=600 if lines[20].cut(26, 30) == "1" else 320,
-        has_withdrawals=bool(field(41, 0)),
-        has_extra_load=bool(field(51, 0)),
-        has_min_flows=not ignores_min_flows,
+        discount_pct_per_year=discount_pct_per_year,
+        switches=read_switches(lines),
     )
 
 

@@ -8,19 +8,35 @@ from pathlib import Path
 from rtops.errors import InputError
 from rtops.inputs.newave.importer import import_deck
 from rtops.system.case import WHOLE_SYSTEM, Case
-from rtops.system.plants import Cascade
+from rtops.system.grid import Grid
+from rtops.system.plants import Cascade, Plant
 
 
 def with_plants_of(path: Path, case: Case) -> Case:
     """The case's own history, under the constants and limits that this deck gives its plants."""
     deck = as_next_deck(path, replace(case, deck_scope=None))[0]
-    plants = tuple(deck.cascade.plants[deck.cascade.position[plant_id]] for plant_id in case.cascade.ids)
-    return replace(case, cascade=Cascade(plants), limits=deck.limits + case.limits)
+    plants = [placed_like(deck.cascade.plants[deck.cascade.position[own.id]], own) for own in case.cascade.plants]
+    return replace(case, cascade=Cascade(tuple(plants)), limits=deck.limits + case.limits)
+
+
+def placed_like(plant: Plant, own: Plant) -> Plant:
+    """A deck's plant, with the place in the grid that the case gives it."""
+    return replace(
+        plant,
+        subsystem=own.subsystem,
+        region=own.region,
+        mean_tailrace_m=own.mean_tailrace_m,
+        stored_energy_cap_pct=own.stored_energy_cap_pct,
+        stored_energy_downstream=own.stored_energy_downstream,
+    )
 
 
 def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
-    """The deck under the running case's plant ids, and notes. Only a case that came from a deck gains new plants."""
-    deck = import_deck(path).case
+    """The deck under the running case's plant ids, and notes.
+
+    Only a case that came from a deck gains new plants, and only one of the whole system takes the deck's grid.
+    """
+    deck = import_deck(path, plants_only=running.deck_scope != WHOLE_SYSTEM).case
     ours = {plant.code: plant for plant in running.cascade.plants}
     theirs = {plant.code: plant.id for plant in deck.cascade.plants}
     absent = [plant.id for plant in running.cascade.plants if plant.code not in theirs]
@@ -35,8 +51,14 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
     ids = {plant.id: ours[plant.code].id for plant in deck.cascade.plants if plant.code in ours}
     ids |= {plant.id: f"{plant.id}-{plant.code}" if plant.id in running.cascade.ids else plant.id for plant in new}
     plants = [
-        replace(p, id=ids[p.id], name=ours.get(p.code, p).name, downstream=p.downstream and ids[p.downstream])
-        for p in deck.cascade.plants
+        replace(
+            plant,
+            id=ids[plant.id],
+            name=ours.get(plant.code, plant).name,
+            downstream=plant.downstream and ids[plant.downstream],
+            stored_energy_downstream=plant.stored_energy_downstream and ids[plant.stored_energy_downstream],
+        )
+        for plant in deck.cascade.plants
     ]
     case = replace(
         deck,
@@ -44,10 +66,15 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
         inflows_m3s=deck.inflows_m3s.before(deck.start) if deck.start else deck.inflows_m3s,
         limits=tuple(replace(limit, plant=limit.plant and ids[limit.plant]) for limit in deck.limits),
         deck_scope=running.deck_scope,
+        grid=deck.grid and _with_plant_ids(deck.grid, ids),
     )
-    notes = [f"Its plants and limits apply from {deck.start}."]
+    notes = [f"Its {'plants, limits and grid' if deck.grid else 'plants and limits'} apply from {deck.start}."]
     if new:
         notes.append(f"New plants: {', '.join(ids[plant.id] for plant in new)}.")
     if absent:
         notes.append(f"Plants that it no longer has: {', '.join(absent)}.")
     return case, tuple(notes)
+
+
+def _with_plant_ids(grid: Grid, ids: dict[str, str]) -> Grid:
+    return replace(grid, groups=tuple(replace(term, plant=term.plant and ids[term.plant]) for term in grid.groups))
