@@ -81,6 +81,8 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     deadline = time.monotonic() + inputs.settings.nlp_time_limit_seconds
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
+        if inputs.may_have_surplus and screening.is_large(problem):
+            return nlp.solve_nlp(program, start, nlp.LARGE_GRID, cost_scale, deadline)
         if not screening.is_worth_it(problem, start):
             return nlp.solve_nlp(program, start, nlp.BOLD, cost_scale, deadline)
         bounds = screening.narrowed(problem, start)

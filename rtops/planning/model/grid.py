@@ -15,7 +15,7 @@ from rtops.system.series import Array, Index
 
 _FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
 # Under `cost` these only break ties. Otherwise they keep the objective from gaining by displacing the wind.
-_CURTAILMENT_TIE_BREAK, _CURTAILMENT_PENALTY = 1e-3, 20.0
+_CURTAILMENT_TIE_BREAK, _CURTAILMENT_PENALTY = 3e-3, 20.0
 _LOSS_PENALTY = 1.05
 _LOW_STORAGE_SHARE = 0.3  # of useful storage: about where a minimum on stored energy binds
 

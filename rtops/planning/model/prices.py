@@ -7,11 +7,12 @@ import numpy as np
 from rtops.system.grid_window import GridWindow
 
 DRY_SHARE = 0.85  # of the usual hydro generation: stored water is kept for years like this
+_BASE_SHARE = 0.1  # of the thermal fleet's range: even where water abounds, it is worth what these plants cost
 _ABOVE_DEAREST = 1.2
 
 
 def usual_price_per_mwh(grid: GridWindow, usual_hydro_mw: float) -> float:
-    """The cost of the thermal plant that would set the price in a dry year, and at least that of the cheapest."""
+    """The cost of the thermal plant that would set the price in a dry year."""
     thermals, most = grid.thermals, float(grid.deficit_cost_per_mwh.min()) / 2 or 1.0
     range_mw = grid.monthly(thermals.max_mw - thermals.min_mw).ravel() / len(grid.discount)
     cost = grid.monthly(thermals.cost_per_mwh).ravel()
@@ -19,9 +20,9 @@ def usual_price_per_mwh(grid: GridWindow, usual_hydro_mw: float) -> float:
     if not order or cost[order[-1]] <= 0:
         return most
     left_mw = (grid.net_load_mw - grid.monthly(thermals.min_mw.sum(axis=2))).mean() - DRY_SHARE * usual_hydro_mw
-    marginal = min(int(np.searchsorted(np.cumsum(range_mw[order]), left_mw)), len(order) - 1)
-    cheapest = cost[order][cost[order] > 0][0]
-    return float(min(max(cost[order[marginal]], cheapest), most))
+    reach_mw = np.cumsum(range_mw[order])
+    marginal = min(int(np.searchsorted(reach_mw, max(left_mw, _BASE_SHARE * reach_mw[-1]))), len(order) - 1)
+    return float(min(next(price for price in cost[order[marginal:]] if price > 0), most))
 
 
 def below_deficit_per_mwh(grid: GridWindow) -> float:

@@ -21,12 +21,14 @@ _ROW_TOLERANCE = 0.01  # hm³, m³/s or MW
 _LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to move, to estimate the loss
 
 
+def is_large(problem: Problem) -> bool:
+    return problem.variables.spill_m3s.size >= SMALLEST_CELLS
+
+
 def is_worth_it(problem: Problem, start: Start) -> bool:
-    """A load that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
-    inputs, v = problem.inputs, problem.variables
+    """Demand that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
     demand_binds = start.solution.duals[problem.demand_rows[problem.demand_rows != ABSENT]].max(initial=0.0) > 1
-    needs_full_solve = inputs.settings.hold or demand_binds or inputs.may_have_surplus
-    return v.spill_m3s.size >= SMALLEST_CELLS and not needs_full_solve
+    return is_large(problem) and not problem.inputs.settings.hold and not demand_binds
 
 
 def narrowed(problem: Problem, start: Start) -> Bounds:

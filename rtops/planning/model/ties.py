@@ -13,9 +13,10 @@ from rtops.system.series import Array
 # Of the true gain from head. For the LP's own plan it is enough to break ties, and too little to make it another
 # model. As a start for SLP or the NLP, the LP takes the whole gain.
 HEAD_PREFERENCE = 0.05
-# Of what the water could yield. Both are too small to move a marginal cost by a percent.
-KEEPING_REWARD = 2e-4  # for each month in store
-CHANGE_COST = 1e-3  # for a change in release as large as the mean flow. In the NLP it grows with the square
+# Of what the water could yield. All are too small to move a marginal cost by a percent.
+KEEPING_REWARD = 3e-4  # for each month in store
+# For a change in release as large as the mean flow. In the NLP it grows with the square.
+CHANGE_COST, BARE_DAM_CHANGE_COST = 3e-4, 3e-3
 
 
 def keep_water(v: Variables) -> None:
@@ -27,14 +28,13 @@ def steady_releases(v: Variables) -> None:
     """A reservoir's release changes as little as it can. That is its turbined flow, or all of it at a bare dam."""
     inputs, builder, window = v.inputs, v.builder, v.inputs.window
     release = np.where(window.max_turbine_m3s > 0, v.turbined_m3s, v.spill_m3s)
-    # The first month is set against the river's own flow.
-    first_m3s = np.fmin(inputs.natural_m3s[0], np.where(v.generates[0], window.max_turbine_m3s[0], np.inf))
-    before = np.vstack([builder.variables(first_m3s, first_m3s, 1.0), release[:-1]])
-    where, usual_m3s = (
-        np.broadcast_to(window.cascade.has_reservoir, window.shape),
-        np.fmax(inputs.mean_natural_m3s, 1.0),
-    )
-    cost_per_m3s = CHANGE_COST * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
+    # A dam with no turbines passes its river's flow unless there is a reason, so its first month is set against that.
+    is_bare, usual_m3s = window.max_turbine_m3s == 0, np.fmax(inputs.mean_natural_m3s, 1.0)
+    before = np.vstack([builder.variables(inputs.natural_m3s[0], inputs.natural_m3s[0], 1.0), release[:-1]])
+    where = np.tile(window.cascade.has_reservoir, (len(window.months), 1))
+    where[0] &= is_bare[0]
+    cost = np.where(is_bare, BARE_DAM_CHANGE_COST, CHANGE_COST)
+    cost_per_m3s = cost * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
     if inputs.settings.method == "nlp":  # a square needs no rows, and leaves the LP that starts it quick
         square = builder.curve(
             where, lambda _, change: change * change, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True

@@ -50,10 +50,12 @@ BRIEF = BOLD | {
     "acceptable_constr_viol_tol": 1e-5,
     "acceptable_obj_change_tol": 1e-5,
 }
+# Bold steps stumble on a large grid. Its last digits are ties, but its prices need the solver near the optimum.
+LARGE_GRID = CAREFUL | {"tol": 1e-2, "compl_inf_tol": 1e-5, "constr_viol_tol": 1e-6, "max_iter": 200}
 
 
 def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scale: float, deadline: float) -> Solution:
-    """`options` is CAREFUL, BOLD or BRIEF. `deadline` is on the monotonic clock."""
+    """`options` is one of the sets above. `deadline` is on the monotonic clock."""
     x, bounds = program.exact(start.solution.x), start.bounds
     reduced = reduce(program, bounds, x)
     if not len(reduced.free):
