@@ -9,7 +9,8 @@ from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck, Line
 from rtops.inputs.newave.register import Entry
 
-_DATED = ("VMAXT", "VMINT", "VMINP", "VAZMINT", "VAZMAXT", "CFUGA", "CMONT", "TURBMINT", "TURBMAXT")
+_DATED_STORAGE = ("VMAXT", "VMINT", "VMINP")
+_DATED = (*_DATED_STORAGE, "VAZMINT", "VAZMAXT", "CFUGA", "CMONT", "TURBMINT", "TURBMAXT")
 _SCALARS = {
     "VAZMIN": "min_flow_m3s",
     "TEIF": "forced_outage_pct",
@@ -23,9 +24,10 @@ _POLYNOMIALS = {"VOLCOTA": "forebay_m", "COTAREA": "area_km2"}
 
 def apply_modifications(deck: Deck, entries: dict[int, Entry], keywords_off: frozenset[str]) -> None:
     original_hm3 = {code: (entry.min_hm3, entry.max_hm3) for code, entry in entries.items()}
-    unused: dict[str, list[str]] = defaultdict(list)
+    remarks: dict[str, list[str]] = defaultdict(list)
     entry = None
-    lines = deck.records("modif", skip=2)
+    is_expected = any(entry.modified for entry in entries.values())
+    lines = deck.records("modif", skip=2) if is_expected or deck.has("modif") else []
     for line in lines:
         keyword, *words = line.text.upper().replace("'", " ").split() or [""]
         try:
@@ -34,18 +36,20 @@ def apply_modifications(deck: Deck, entries: dict[int, Entry], keywords_off: fro
             elif entry is None:
                 continue
             elif not entry.modified:
-                unused["modif.dat's records are not applied where confhd.dat's MODIF flag is 0"].append(str(entry))
+                remarks["modif.dat's records are not applied where confhd.dat's MODIF flag is 0"].append(str(entry))
             elif keyword in keywords_off:
-                unused[f"dger.dat switches off modif.dat's {keyword}, so it is not applied"].append(str(entry))
+                remarks[f"dger.dat switches off modif.dat's {keyword}, so it is not applied"].append(str(entry))
             elif keyword in _DATED and words[1] in ("PRE", "POS"):
-                unused["modif.dat's records for before and after the study are not used"].append(str(entry))
+                remarks["modif.dat's records for before and after the study are not used"].append(str(entry))
             elif not _apply(line, entry, keyword, words, original_hm3[entry.code]):
-                unused[f"modif.dat's keyword {keyword} is unknown to rtops and is not applied"].append(str(entry))
+                remarks[f"modif.dat's keyword {keyword} is unknown to rtops and is not applied"].append(str(entry))
+            elif keyword in _DATED_STORAGE and len(words) < 4:
+                remarks[f"modif.dat's {keyword} has no unit, and is read as a percentage"].append(str(entry))
         except IndexError:
             raise line.error(f"{keyword} lacks a value, or has one out of range") from None
-    if not lines and any(entry.modified for entry in entries.values()):
+    if not lines and is_expected:
         raise InputError("it has no records, but confhd.dat expects some", deck.path_of("modif"), hint="copy it again")
-    for what, plants in unused.items():
+    for what, plants in remarks.items():
         deck.note(what, list(dict.fromkeys(plants)))
 
 
@@ -54,7 +58,7 @@ def _apply(line: Line, entry: Entry, keyword: str, words: list[str], original_hm
         return line.parsed(words[k])
 
     if keyword in _DATED:
-        unit = words[3][0] if keyword.startswith("VM") else ""
+        unit = [*words, "%"][3][0] if keyword in _DATED_STORAGE else ""
         entry.steps.setdefault(keyword, []).append((line.month(value(0), value(1)), value(2), unit))
     elif keyword in ("VOLMIN", "VOLMAX"):
         low, high = original_hm3  # a percentage here is of hidr's range; everywhere else, of the changed one
@@ -65,7 +69,7 @@ def _apply(line: Line, entry: Entry, keyword: str, words: list[str], original_hm
     elif keyword in _BY_POSITION:  # the value comes first, then the set or month
         getattr(entry, _BY_POSITION[keyword])[max(int(value(1)), 1) - 1] = value(0)
     elif keyword in _POLYNOMIALS:
-        setattr(entry, _POLYNOMIALS[keyword], [value(k) for k in range(5)])
+        setattr(entry, _POLYNOMIALS[keyword], [value(0), *(value(k) if k < len(words) else 0.0 for k in range(1, 5))])
     elif keyword == "NUMCNJ":
         entry.sets = int(value(0))
     else:

@@ -52,7 +52,7 @@ def import_deck(path: Path, basin: str | None = None, *, plants_only: bool = Fal
     final_m3s = {code: float(limits.machines(entry, study)[1][-1]) for code, entry in real.items()}
     curves = tailraces(deck, real, {code: (inflows.values[:, k], final_m3s[code]) for k, code in enumerate(real)})
     cascade = Cascade(tuple(_plant(deck, entry, ids, study, *curves[code]) for code, entry in real.items()))
-    rows = _plant_limits(deck, study, real, ids)
+    rows = _plant_limits(deck, study, entries, real, ids)
     deck.note(
         "Future plants pass water until their lake is filled, which is a withdrawal; it evaporates from the start",
         [str(entry) for entry in real.values() if entry.status == "NE"],
@@ -96,8 +96,11 @@ def _impossible_minimums(case: Case, study: Study) -> list[str]:
     return [f"{case.cascade.plants[i].code} {case.cascade.plants[i].name}" for i in beyond]
 
 
-def _plant_limits(deck: Deck, study: Study, real: dict[int, Entry], ids: dict[int, str]) -> tuple[Limit, ...]:
-    withdrawals_m3s, levels_m = limits.read_withdrawals(deck, study), reference_levels(deck, study, real)
+def _plant_limits(
+    deck: Deck, study: Study, entries: dict[int, Entry], real: dict[int, Entry], ids: dict[int, str]
+) -> tuple[Limit, ...]:
+    withdrawals_m3s = limits.read_withdrawals(deck, study, entries, real)
+    levels_m = reference_levels(deck, study, real)
     rows, lowered = list[Limit](), list[str]()
     for code, entry in real.items():
         rows += limits.limits_of(entry, ids[code], study, withdrawals_m3s[code], levels_m.get(code, np.nan), lowered)

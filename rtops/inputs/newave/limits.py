@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck
 from rtops.inputs.newave.register import Entry
 from rtops.inputs.newave.seasons import last_year, periods_of, runs
-from rtops.inputs.newave.study import Study
+from rtops.inputs.newave.sections import truncated
+from rtops.inputs.newave.study import OUTSIDE_THE_STUDY, Study
 from rtops.system.limits import Limit
 from rtops.system.months import HM3_PER_M3S_HOUR
 from rtops.system.series import Array, Mask
@@ -19,18 +19,36 @@ from rtops.system.series import Array, Mask
 _LIFTED = 99_999
 
 
-def read_withdrawals(deck: Deck, study: Study) -> dict[int, Array]:
+def read_withdrawals(deck: Deck, study: Study, entries: dict[int, Entry], real: dict[int, Entry]) -> dict[int, Array]:
     """By plant code and study month. The deck's sign is the opposite: negative is a withdrawal there."""
     total_m3s: dict[int, Array] = defaultdict(lambda: np.zeros(study.months))
     if not study.switches.withdrawals:
         return total_m3s
-    for line in deck.records("dsvagua", skip=2):
-        if line.cut(0, 4) == "9999":
-            return total_m3s
-        if line.cut(0, 4) not in ("PRE", "POS"):
-            values = [-line.number(9 + 7 * k, 16 + 7 * k, 0) for k in range(12)]
-            study.add_year(total_m3s[int(line.number(4, 9))], int(line.number(0, 4)), values)
-    raise InputError("it does not end with 9999: it is truncated", deck.path_of("dsvagua"), hint="copy it again")
+    lines, moved, unused = deck.records("dsvagua", skip=2), [], []
+    ends = [k for k, line in enumerate(lines) if line.cut(0, 4) == "9999"]
+    if not ends:
+        raise truncated(deck, "dsvagua", "it does not end with 9999")
+    for line in (line for line in lines[: ends[0]] if line.cut(0, 4) not in OUTSIDE_THE_STUDY):
+        code, values = int(line.number(4, 9)), [-line.number(9 + 7 * k, 16 + 7 * k, 0) for k in range(12)]
+        if any(values) and (code not in entries or entries[code].status == "NC"):
+            passes_on = line.cut(93, 101).split()[:1] == ["1"]
+            if passes_on and (below := _first_real_below(code, entries, real)):
+                moved.append(f"{entries[code]} → {below}")
+                code = below.code
+            else:
+                unused.append(str(entries.get(code, code)))
+        study.add_year(total_m3s[code], int(line.number(0, 4)), values)
+    deck.note("Withdrawals at plants that the study does not consider move downstream", list(dict.fromkeys(moved)))
+    deck.note("Withdrawals at plants that the study does not consider are not used", list(dict.fromkeys(unused)))
+    return total_m3s
+
+
+def _first_real_below(code: int, entries: dict[int, Entry], real: dict[int, Entry]) -> Entry | None:
+    for _ in entries:  # no river is longer, unless it has a cycle
+        if code in real or code not in entries:
+            break
+        code = entries[code].downstream
+    return real.get(code)
 
 
 def machines(entry: Entry, study: Study) -> tuple[Array, Array]:

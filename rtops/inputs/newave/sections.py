@@ -38,11 +38,12 @@ def split_sections(deck: Deck, name: str) -> list[list[Line]]:
 
 
 def closed_sections(deck: Deck, name: str, count: int) -> list[list[Line]]:
-    """The first `count` sections, each of which must have its end mark. A file with no records needs none."""
+    """The first `count` sections, each of which must have its end mark. An empty file needs none."""
     sections = split_sections(deck, name)
     if len(sections) > count:
         return sections[:count]
-    if any(sections):
+    stops_in_the_heading = len(sections) == 1 and deck.read(name).strip()
+    if any(sections) or stops_in_the_heading:
         raise truncated(deck, name, f"section {len(sections)} of {count} does not end with 999 or 9999")
     deck.note(f"{deck.file_name(name)} has no records, although dger.dat switches it on.")
     return [[] for _ in range(count)]

@@ -111,6 +111,11 @@ def read_gauges(deck: Deck, study: Study, last_official: Month) -> Series:
     gauges = Series(study.history_from, flows[: len(flows) if filled.all() else int(filled.argmin())].astype(float))
     if len(flows) % 12 and gauges.last < study.start - 1 and filled.all():
         raise InputError(f"it stops in mid-year, in {gauges.last}: it is truncated", file, hint="copy it again")
+    wide_years, rest = divmod(len(data), 4 * 600 * 12)
+    fits_600 = not rest and study.history_from.year + wide_years > last_official.year
+    if study.gauges == 320 and fits_600 and study.history_from.year + len(flows) // 12 > study.start.year + 2:
+        cause = "it has the size of 600 gauges, but dger.dat says 320: its flows would run far past the study's start"
+        raise InputError(cause, file, hint="set the second field of dger.dat's line 21 to 1")
     if gauges.last < last_official:
         cause = (
             f"it ends in {gauges.last}, but confhd.dat has history to {last_official}: it is truncated or mismatched"
