@@ -152,6 +152,29 @@ def test_a_missing_or_truncated_file_is_refused(cli, tmp_path, name, damage):
     assert not (tmp_path / "case").exists()
 
 
+def test_short_records_of_modif_are_completed(tmp_path):
+    modif = decks.encoded({"modif1.dat": [" P", " X", " USINA 1", " VOLCOTA 150 0.02", " VMAXT 3 2020 80"]})
+    made = import_deck(decks.write(tmp_path / "deck", decks.files() | modif))
+    assert made.case.cascade.plants[1].forebay_m == (150, 0.02)
+    assert by_month(made.case, "flood_control_hm3", "alto")[0] == 900
+    assert "VMAXT has no unit" in "\n".join(made.notes)
+
+
+@pytest.mark.parametrize(("flag", "baixo_m3s", "words"), [(1, 30, "4 NOVA → 3 BAIXO"), (0, 0, "not used: 4 NOVA")])
+def test_a_withdrawal_at_a_plant_that_is_not_considered(tmp_path, flag, baixo_m3s, words):
+    contents = decks.files() | decks.encoded({"dsvagua.dat": ["A", "X", f"2020    4{' -30.00' * 12}{flag:8}", "9999"]})
+    contents["confhd.dat"] = contents["confhd.dat"].replace(b" NE ", b" NC ")
+    made = import_deck(decks.write(tmp_path / "deck", contents))
+    assert by_month(made.case, "withdrawal_m3s", "baixo")[0] == baixo_m3s
+    assert words in "\n".join(made.notes)
+
+
+def test_600_gauges_are_not_read_as_320(tmp_path):
+    flows = np.ones((96, 600), "<i4")  # eight years, which are also fifteen of 320 gauges
+    with pytest.raises(rtops.InputError, match=r"vazoes\.dat: it has the size of 600 gauges"):
+        import_deck(decks.write(tmp_path / "deck", decks.files() | {"vazoes.dat": flows.tobytes()}))
+
+
 def test_a_daemon_takes_next_months_deck(imported, tmp_path):
     site = Site(tmp_path, imported.case, planning={"demand_mw": 0})
     site.wake()
