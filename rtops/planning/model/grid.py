@@ -14,9 +14,8 @@ from rtops.system.physics import Physics, polynomial, rounded_min
 from rtops.system.series import Array, Index
 
 _FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
-# Under `cost` these only break ties. Otherwise they keep the objective from gaining by displacing the wind.
-_CURTAILMENT_TIE_BREAK, _CURTAILMENT_PENALTY = 3e-3, 20.0
-_LOSS_PENALTY = 1.05
+_CURTAILMENT_PENALTY, _LOSS_PENALTY = 20.0, 1.05
+_TURBINING_TIE_BREAK = 1e-3
 _LOW_STORAGE_SHARE = 0.3  # of useful storage: about where a minimum on stored energy binds
 
 
@@ -60,13 +59,17 @@ def min_stored_energy(v: Variables, grid: GridWindow) -> None:
 
 
 def unwanted_power(v: Variables, grid: GridWindow, network: Network) -> None:
-    """Charges for curtailment, surplus and losses, which cost no money."""
-    weight = (v.inputs.month_weight * v.inputs.discount * grid.block_share)[:, :, None]
-    only_cost = v.inputs.shares.keys() == {"cost"}
-    curtailment = _CURTAILMENT_TIE_BREAK if only_cost else _CURTAILMENT_PENALTY
-    v.builder.charge(network.curtailed_mw, curtailment * weight)
-    v.builder.charge(network.surplus_mw, 1.2 * curtailment * weight)
-    v.builder.charge(network.flow_mw, min(2 * curtailment, _LOSS_PENALTY) * grid.lines.loss_share * weight)
+    """No objective may gain by displacing the wind, or by losing power on the lines."""
+    inputs = v.inputs
+    if inputs.shares.keys() == {"cost"}:
+        # A charge on curtailment would do the same, but its negative prices make the problem far harder to solve.
+        per_m3s = inputs.month_weight * inputs.discount * inputs.typical_mw_per_m3s
+        v.builder.charge(v.turbined_m3s, _TURBINING_TIE_BREAK * per_m3s)
+        return
+    weight = (inputs.month_weight * grid.block_share)[:, :, None]
+    v.builder.charge(network.curtailed_mw, _CURTAILMENT_PENALTY * weight)
+    v.builder.charge(network.surplus_mw, 1.2 * _CURTAILMENT_PENALTY * weight)
+    v.builder.charge(network.flow_mw, _LOSS_PENALTY * grid.lines.loss_share * weight)
 
 
 def _block_power_mw(v: Variables, share: Array) -> Index:

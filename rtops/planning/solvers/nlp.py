@@ -51,7 +51,13 @@ BRIEF = BOLD | {
     "acceptable_obj_change_tol": 1e-5,
 }
 # Bold steps stumble on a large grid. Its last digits are ties, but its prices need the solver near the optimum.
-LARGE_GRID = CAREFUL | {"tol": 1e-2, "compl_inf_tol": 1e-5, "constr_viol_tol": 1e-6, "max_iter": 200}
+LARGE_GRID = CAREFUL | {
+    "tol": 1e-2,
+    "compl_inf_tol": 1e-5,
+    "constr_viol_tol": 1e-6,
+    "max_iter": 200,
+    "mumps_pivot_order": 2,
+}
 
 
 def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scale: float, deadline: float) -> Solution:
