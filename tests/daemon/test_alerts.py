@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from rtops.daemon.delivery import ABANDON_AFTER_ATTEMPTS, ALERT_AFTER_ATTEMPTS
@@ -63,7 +65,54 @@ def test_a_broken_limit_and_a_fallback_each_alert_by_mail_and_a_name_stays_text(
     (message,) = mail.messages
     assert (message["Bcc"], "cannot keep min_outflow" in message["Subject"]) == (None, True)
     assert "rtops plan --config" in message.get_body(("plain",)).get_content()
+    assert "<b>Três</b>" in message.get_body(("plain",)).get_content()
     assert message.get_content_type() == "text/plain"
+
+
+def test_a_line_break_in_a_title_begins_no_mail_header(tmp_path, mail, webhook):
+    case = replace(river(), name="Três\r\nBcc: x@example.org")
+    Site(tmp_path, case, alerts={"urls": [mail.apprise_url, webhook.apprise_url]}, planning={"demand_mw": 900}).wake()
+    (message,) = mail.messages
+    assert message["Subject"].startswith("[rtops Três Bcc: x@example.org] Critical")
+    assert message["Bcc"] is None
+    # Apprise may clean a mail's subject too, so only the webhook shows the title as rtops gave it.
+    assert [posted["title"] for posted in webhook.messages] == [message["Subject"]]
+
+
+@pytest.mark.parametrize(("least", "sent"), [("info", 2), ("warning", 2), ("critical", 0)])
+def test_an_alert_below_the_least_severity_is_kept_but_not_sent(site, webhook, least, sent):
+    site.configure(alerts={"min_severity": least})
+    (site.inbox / "bad.csv").write_text("nonsense")
+    site.wake()
+    assert site.alerts()["rejected_observations"]["severity"] == "warning"
+    site.drop(START, name="bad.csv")
+    site.wake(START + 1)
+    assert (site.alerts(), len(webhook.messages)) == ({}, sent)
+
+
+def test_an_alert_that_was_once_grave_enough_is_sent_when_it_resolves(site, webhook, cli):
+    site.configure(alerts={"min_severity": "critical"})
+    for mw_by_month, grade in (({"m4": 900}, "critical"), ({"m12": 450}, "warning")):
+        demand(site, **mw_by_month)
+        site.wake()
+        assert site.alerts()["predicted_shortfall"]["severity"] == grade
+        cli("replan")
+    demand(site)
+    site.wake()
+    assert [message["type"] for message in webhook.messages] == ["failure", "success"]
+
+
+def test_an_acknowledgement_lasts_until_the_alert_gets_worse(site, webhook, cli):
+    site.wake(START + 1, day=9)
+    cli("alerts", "ack", site.alerts()["late_observations"]["id"])
+    site.wake(START + 2)
+    assert site.alerts()["late_observations"]["acknowledged_at"]
+    site.wake(START + 3)
+    assert site.alerts()["late_observations"]["acknowledged_at"] is None
+    assert [message["title"] for message in webhook.messages] == [
+        "[rtops tiny] Warning: Observations for 2001-04 are late",
+        "[rtops tiny] Now critical: Observations for 2001-04 are late",
+    ]
 
 
 def test_a_channel_that_is_down_alerts_on_another_and_drains_later(site, webhook, mail):

@@ -1,5 +1,6 @@
 import os
 import sqlite3
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
@@ -7,7 +8,9 @@ from pytest import approx
 import rtops
 from rtops.daemon.cron import trigger_of
 from rtops.daemon.inbox import Inbox
+from rtops.intake import known_case
 from rtops.settings import Schedule
+from rtops.store import observations
 from rtops.system.months import Month
 from tests.support.cases import HM3
 from tests.support.sites import START, Site
@@ -38,6 +41,9 @@ def test_a_backlog_is_caught_up_in_order_and_a_second_run_changes_nothing(site):
         site.drop(month)
     assert site.wake(START + 5) == 5
     before = site.dump()
+    site.drop(START + 2)
+    assert (site.wake(), site.dump()) == (0, before)
+    site.restart()
     site.drop(START + 2)
     assert (site.wake(), site.dump()) == (0, before)
     assert [issued for (issued,) in site.rows("SELECT issued FROM plans ORDER BY id")] == list(map(str, START.span(6)))
@@ -94,7 +100,7 @@ def test_a_correction_revises_the_state_and_the_current_plan_only(site):
     assert site.wake() == 1
     assert (site.plan(START + 1), site.plan(START + 2, revision=1), site.plan()["revision"]) == (may, june, 2)
     assert upper(site.plan())["storage_start_hm3"] < upper(june)["storage_start_hm3"] - 1
-    assert site.rows("SELECT count(*) FROM states WHERE month = '2001-05'") == [(2,)]
+    assert site.rows("SELECT revision FROM states WHERE month = '2001-05' ORDER BY revision") == [(1,), (2,)]
 
 
 def test_replan_revises_the_plan_under_an_edited_case(site, cli):
@@ -103,6 +109,58 @@ def test_replan_revises_the_plan_under_an_edited_case(site, cli):
     cli("replan")
     assert (site.wake(), site.wake(), site.plan()["revision"]) == (1, 0, 2)
     assert upper(site.plan())["turbined_m3s"][0] == approx(150, abs=0.01)
+
+
+def test_a_daemon_that_stays_up_plans_as_one_that_is_always_restarted(tmp_path):
+    def live(site, between_passes):
+        def wake(month):
+            between_passes(site)
+            assert site.wake(month) == 1
+
+        wake(START)
+        site.drop(START, a=80, b=100)
+        wake(START + 1)
+        site.drop(START, a=60, b=80)
+        wake(START + 1)
+        (site.folder / "case/limits.csv").write_text("plant,limit,value\na,min_outflow_m3s,150\n")
+        site.drop(START + 1, a=140, b=160)
+        wake(START + 2)
+        return site.substance()
+
+    assert live(Site(tmp_path / "up"), lambda site: None) == live(Site(tmp_path / "restarted"), Site.restart)
+
+
+def test_the_case_and_the_observations_are_read_again_only_when_they_change(site, monkeypatch):
+    monkeypatch.setattr(known_case, "load_case", load_case := Mock(wraps=known_case.load_case))
+    monkeypatch.setattr(observations, "received", received := Mock(wraps=observations.received))
+    for month in START.span(3):
+        site.drop(month)
+        site.wake(month + 1)
+    assert (load_case.call_count, [call.args[1:] for call in received.call_args_list]) == (0, [(1, 1), (2, 2), (3, 3)])
+    (site.folder / "case/limits.csv").write_text("plant,limit,value\na,min_outflow_m3s,150\n")
+    site.wake()
+    assert (load_case.call_count, received.call_args.args[1:]) == (1, (1, 3))
+
+
+def test_an_edit_that_keeps_a_files_size_is_noticed(site):
+    limits = site.folder / "case/limits.csv"
+    for month, least_m3s in zip(START.span(2), (110, 120), strict=True):
+        limits.write_text(f"plant,limit,value\na,min_outflow_m3s,{least_m3s}\n")
+        os.utime(limits, (least_m3s, least_m3s))  # two quick writes can share a tick of the file system's clock
+        site.drop(month)
+        site.wake(month + 1)
+        assert upper(site.plan())["turbined_m3s"][0] == approx(least_m3s, abs=0.01)
+
+
+def test_replan_revises_the_final_plan_and_the_provisional_one_after_it(site, cli):
+    assert site.wake(START + 1) == 1
+    cli("replan")
+    assert (site.wake(), [site.plan(month)["revision"] for month in START.span(2)]) == (2, [2, 2])
+
+
+def test_a_storage_without_an_inflow_does_not_make_a_plan_due(site):
+    (site.inbox / "x.csv").write_text("month,plant,inflow_m3s,storage_end_hm3\n2001-04,a,,400\n2001-04,b,120,\n")
+    assert (site.wake(), site.alerts(), site.status()["waiting_for"]["plants"]) == (0, {}, ["a"])
 
 
 @pytest.mark.parametrize("month", ["1901-04", "2901-04"])
@@ -115,6 +173,7 @@ def test_a_mistyped_year_is_rejected(site, month):
 def test_ingest_in_the_wrong_folder_makes_no_ledger(cli, tmp_path):
     (tmp_path / "o.csv").write_text("month,rosana\n2019-01,900\n")
     assert "no config.toml or ledger" in cli("ingest", "o.csv", code=2).err
+    assert [path.name for path in tmp_path.iterdir()] == ["o.csv"]
 
 
 def test_late_data_gives_provisional_plans_that_are_then_replaced(site):

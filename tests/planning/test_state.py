@@ -70,3 +70,26 @@ def test_storage_lowers_the_probability_until_it_runs_out():
     years = np.repeat([40, 60, 80, 100, 120, 140, 160, 180, 190, 200], 12)
     made = rtops.plan(case(years), months=8, forecast="mean", demand_mw=90, objectives="stored-energy")
     assert made.system["shortfall_probability"][[1, 4, 7]] == approx([0, 0.1, 0.2])
+
+
+@pytest.mark.parametrize(("planned_end_hm3", "released_m3s"), [(999.5, 200), (998.5, 300)])
+def test_a_lake_within_a_thousandth_of_full_was_planned_to_overflow(planned_end_hm3, released_m3s):
+    state, _ = follow(case([210]), turbined=200, spill=100, planned_end_hm3=planned_end_hm3)
+    assert state.storage_hm3 == approx([500 + (210 - released_m3s) * HM3])
+
+
+def test_spill_that_keeps_a_minimum_flow_is_an_order_even_from_a_full_lake():
+    tiny = case([210], limits=[("min_outflow_m3s", 250, "a")])
+    _, operation = follow(tiny, turbined=200, spill=300, planned_end_hm3=1000)
+    assert operation.spill_m3s.item() == approx(50)
+
+
+@pytest.mark.parametrize(("planned_end_hm3", "end_hm3"), [(500, 600), (700, 700)])
+def test_a_flood_is_held_to_the_flood_limit_unless_the_plan_went_above_it(planned_end_hm3, end_hm3):
+    state, _ = follow(case([400], limits=[("max_storage_pct", 60, "a")]), 100, planned_end_hm3=planned_end_hm3)
+    assert state.storage_hm3 == approx([end_hm3])
+
+
+def test_releases_are_cut_when_the_reservoir_empties():
+    state, operation = follow(case([10], plant(min_storage_hm3=400.0)), turbined=200)
+    assert (state.storage_hm3, operation.turbined_m3s.item()) == (approx([400]), approx(10 + 100 / HM3))

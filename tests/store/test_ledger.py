@@ -1,12 +1,14 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+import rtops
 from rtops.store import migrations
-from tests.support.sites import START, Site
+from tests.support.sites import START, Site, river
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -54,3 +56,41 @@ def test_a_newer_or_foreign_file_is_refused_untouched(tmp_path, cli, change, mes
     for command in (["status"], ["run", "--once"], ["backup"]):
         assert message in cli(*command, code=4).err
     assert site.ledger.read_bytes() == before
+
+
+def test_a_plan_that_is_not_there_is_named_beside_those_that_are(tmp_path, cli):
+    site = Site(tmp_path)
+    with pytest.raises(rtops.InputError, match="`rtops run --once` makes the first"):
+        site.plan()
+    site.drop(START)
+    site.wake(START + 1)
+    said = cli("guidelines", "--issued", "2001-05", "--revision", 2, code=2).err
+    assert "there is no plan issued for 2001-05 with revision 2" in said
+    assert "the ledger has plans for 2001-04 to 2001-05" in said
+
+
+@pytest.mark.parametrize(("synthetic", "label"), [(False, "[rtops tiny]"), (True, "[rtops tiny (synthetic)]")])
+def test_a_synthetic_ledger_says_so_in_its_status_and_its_messages(tmp_path, webhook, synthetic, label):
+    case = replace(river(), synthetic=synthetic)
+    site = Site(tmp_path, case, alerts={"urls": [webhook.apprise_url]}, planning={"demand_mw": 900})
+    site.wake()
+    assert site.status()["synthetic"] is synthetic
+    assert webhook.messages[0]["title"].startswith(label)
+
+
+def test_a_ledger_that_cannot_be_opened_is_named(tmp_path, cli):
+    Site(tmp_path).ledger.mkdir()
+    assert "check the free space and permissions" in cli("status", code=4).err
+
+
+def test_a_damaged_ledger_asks_for_a_backup(tmp_path, cli):
+    Site(tmp_path).ledger.write_text("not SQLite" * 100)
+    assert "restore a backup" in cli("status", code=4).err
+
+
+def test_a_backup_holds_everything_and_one_that_fails_says_so(tmp_path, cli):
+    site = restored(1, tmp_path / "site")
+    cli("backup", "copy/rtops.db", "--config", site.config)
+    assert Site.at(tmp_path / "copy").dump() == site.dump()
+    assert [path.name for path in (tmp_path / "copy").iterdir()] == ["rtops.db"]
+    assert "the backup to" in cli("backup", "copy/rtops.db/again.db", "--config", site.config, code=4).err

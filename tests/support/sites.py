@@ -7,6 +7,8 @@ import subprocess
 import sys
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import tomli_w
@@ -56,22 +58,34 @@ class Site:
     def _locate(self, folder):
         self.folder, self.config = folder, folder / "config.toml"
         self.inbox, self.ledger = folder / "inbox", folder / "rtops.db"
+        self._cycle, self._monotonic_seconds = None, 0.0
 
     def configure(self, **tables):
+        """A daemon reads its settings only as it starts, so this restarts it."""
         for name, table in tables.items():
             self.tables[name] = self.tables.get(name, {}) | table if isinstance(table, dict) else table
         self.config.write_text(tomli_w.dumps(self.tables))
+        self.restart()
+
+    def restart(self):
+        """The next `wake` is of a new daemon, which knows only what is on disk."""
+        self._cycle = None
 
     def drop(self, month, a=100, b=120, name=None):
         write_whole(self.inbox / (name or f"{month}.csv"), f"month,a,b\n{month},{a},{b}\n")
 
-    def wake(self, month=None, day=2):
-        """One pass of a freshly started daemon, on this day. Gives the number of plans issued."""
+    def wake(self, month=None, day=2, after_seconds=3600):
+        """One pass of the site's long-lived daemon, on this day. Gives the number of plans issued.
+
+        Delivery's clock moves only by `after_seconds`, which by default outlasts any pause after a failure.
+        """
         if month:
             self.now = month.begins + timedelta(days=day - 0.5)
-        cycle = MonthlyCycle(load_settings(self.config), lambda: self.now)
-        issued = cycle.plan()
-        self.failures = cycle.deliver()
+        self._monotonic_seconds += after_seconds
+        self._cycle = self._cycle or MonthlyCycle(load_settings(self.config), lambda: self.now)
+        issued = self._cycle.plan()
+        with patch("rtops.daemon.delivery.time", SimpleNamespace(monotonic=lambda: self._monotonic_seconds)):
+            self.failures = self._cycle.deliver()
         return issued
 
     def plan(self, issued=None, revision=None):
