@@ -7,7 +7,7 @@ import numpy as np
 from common import SHARED, measured
 
 import rtops
-from rtops.system.grid import Load
+from rtops.system.grid.tables import Load
 from rtops.system.months import Month
 from rtops.system.periods import Period
 from rtops.system.series import Series

@@ -91,3 +91,9 @@ def test_the_influxql_runs(tmp_path, influxd):
     influxd.query(create)
     Site(tmp_path / "site", rtops.example_case(), influxdb={"url": influxd.url}).wake()
     assert [len(influxd.query(query)) for query in queries.splitlines()] == [6, 6]
+
+
+def test_the_layout_is_documented_and_no_package_is_crowded():
+    for package in (path.parent for path in (needs.ROOT / "rtops").glob("*/**/__init__.py")):
+        assert f"{package.name}/" in TEXT["architecture.md"]
+        assert package.name == "cli" or len(list(package.glob("*.py"))) <= 16, package

@@ -14,7 +14,7 @@ from rtops.backtest import scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
 from rtops.errors import InputError
-from rtops.planning.model.dispatch import dispatched
+from rtops.planning.model.grid.dispatch import dispatched
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import as_json
 from rtops.system.simulation import Operation

@@ -11,7 +11,7 @@ import numpy as np
 from forecasts.mean import monthly_means_m3s
 from rtops.backtest.replay import Replay
 from rtops.planning.ahead import demand_ahead
-from rtops.planning.model.prices import usual_price_per_mwh
+from rtops.planning.model.grid.prices import usual_price_per_mwh
 from rtops.system.energy import stored_energy_mw_months, typical_generation_mw
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array

@@ -10,8 +10,8 @@ from rtops.planning import warning
 from rtops.store.alerts import SEVERITIES, Finding
 from rtops.store.record import PlanRecord
 from rtops.store.status import waiting_text
-from rtops.system.dispatch import Dispatch
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.dispatch import Dispatch
+from rtops.system.grid.window import GridWindow
 from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.shortfall import shortfall_mw

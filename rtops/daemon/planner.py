@@ -12,7 +12,7 @@ from rtops.daemon import findings
 from rtops.inputs.forecasters import forecaster_named
 from rtops.intake.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.model.dispatch import dispatch_of
+from rtops.planning.model.grid.dispatch import dispatch_of
 from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state
 from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings

@@ -16,7 +16,7 @@ from rtops.store import observations
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import WHOLE_SYSTEM, Case
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Series, all_updated

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rtops.planning.model.problem import Problem
-from rtops.system.dispatch import Dispatch
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.dispatch import Dispatch
+from rtops.system.grid.window import GridWindow
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array, as_json
 from rtops.system.simulation import Operation

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtops.planning.ahead import demand_ahead
-from rtops.planning.model.dispatch import dispatched
+from rtops.planning.model.grid.dispatch import dispatched
 from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.settings import PlanSettings
 from rtops.system.case import Case

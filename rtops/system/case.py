@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.plants import Cascade

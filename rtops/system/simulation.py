@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rtops.system.dispatch import Dispatch
+from rtops.system.grid.dispatch import Dispatch
 from rtops.system.routing import kept_hm3, local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rtops.system.case import Case
-from rtops.system.grid_window import GridWindow, grid_window_of
+from rtops.system.grid.window import GridWindow, grid_window_of
 from rtops.system.limits import SYSTEM_TARGET, resolve
 from rtops.system.months import HM3_PER_M3S_HOUR, Month
 from rtops.system.physics import Physics, physics_of

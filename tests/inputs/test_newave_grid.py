@@ -11,7 +11,7 @@ import rtops
 from rtops.errors import InputError
 from rtops.inputs.case.folder import case_files, case_from_files
 from rtops.inputs.newave.importer import import_deck
-from rtops.system.grid import DeficitStep
+from rtops.system.grid.tables import DeficitStep
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.stored_energy import stored_energy_of

@@ -13,7 +13,7 @@ from rtops.intake.arrivals import take_files
 from rtops.intake.known_case import KnownCase
 from rtops.settings import load_settings
 from rtops.store.ledger import open_to_read
-from rtops.system.grid import Grid, GroupLimit, GroupTerm, Load, StoredEnergyLimit
+from rtops.system.grid.tables import Grid, GroupLimit, GroupTerm, Load, StoredEnergyLimit
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Series

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.system.grid import Block, DeficitStep, GroupLimit, GroupTerm, Line, Load, StoredEnergyLimit, Thermal
+from rtops.system.grid.tables import Block, DeficitStep, GroupLimit, GroupTerm, Line, Load, StoredEnergyLimit, Thermal
 from rtops.system.periods import Period
 from tests.support.cases import APRIL, HM3, METHODS, breaches, case, plan, plant, run_of_river
 from tests.support.grids import DEFICIT_COST, on_grid, random_grid_case

@@ -4,7 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtops.system.grid import Block, DeficitStep, Grid, GroupLimit, GroupTerm, Line, Load, StoredEnergyLimit, Thermal
+from rtops.system.grid.tables import (
+    Block,
+    DeficitStep,
+    Grid,
+    GroupLimit,
+    GroupTerm,
+    Line,
+    Load,
+    StoredEnergyLimit,
+    Thermal,
+)
 from rtops.system.plants import Cascade
 from tests.support import cases
 from tests.support.sites import river

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtops.inputs.case.folder import case_files, case_from_files, load_case
 from rtops.system.case import Case
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.plants import Cascade
 
 _LOWER_PLANTS = ("capivara", "taquarucu", "rosana")

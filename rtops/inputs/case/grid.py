@@ -12,7 +12,7 @@ from rtops.inputs.case.grid_tables import GRID_TABLES, Finder, read_rows, rows_t
 from rtops.inputs.case.plants import About
 from rtops.inputs.tables.names import PlantFinder, folded
 from rtops.inputs.tables.table import Table
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.plants import Cascade
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from rtops.inputs.case.grid_tables import GridTable
 from rtops.inputs.case.periods import month_named
 from rtops.inputs.tables.table import Table
-from rtops.system.grid import Grid
-from rtops.system.grid_window import Layout
+from rtops.system.grid.tables import Grid
+from rtops.system.grid.window import Layout
 from rtops.system.months import Month
 from rtops.system.periods import telling_months
 from rtops.system.series import Mask

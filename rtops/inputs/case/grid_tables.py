@@ -11,7 +11,7 @@ from rtops.inputs.case.monthly import MAX_MW, check_range
 from rtops.inputs.case.periods import PERIOD_COLUMNS, period_cells, read_periods
 from rtops.inputs.tables.table import Table
 from rtops.inputs.tables.writing import csv_text
-from rtops.system import grid
+from rtops.system.grid import tables
 
 Finder = Callable[[str], str]  # from a cell to the id that it names. It raises InputError for an unknown one
 
@@ -40,14 +40,14 @@ class GridTable:
 
 # In the order of reading: each table names only what an earlier one, or itself, has brought in.
 GRID_TABLES = {
-    "blocks": GridTable("blocks", grid.Block, ("block", "hours_pct")),
-    "loads": GridTable("loads", grid.Load, ("subsystem", "load_mw")),
-    "interchange": GridTable("lines", grid.Line, ("source", "sink", "max_mw")),
-    "thermals": GridTable("thermals", grid.Thermal, ("thermal", "subsystem")),
-    "deficit": GridTable("deficit_steps", grid.DeficitStep, ("depth_pct", "cost_per_mwh")),
-    "groups": GridTable("groups", grid.GroupTerm, ("group",)),
-    "group_limits": GridTable("group_limits", grid.GroupLimit, ("group",)),
-    "stored_energy": GridTable("stored_energy_limits", grid.StoredEnergyLimit, ("region", "min_stored_energy_pct")),
+    "blocks": GridTable("blocks", tables.Block, ("block", "hours_pct")),
+    "loads": GridTable("loads", tables.Load, ("subsystem", "load_mw")),
+    "interchange": GridTable("lines", tables.Line, ("source", "sink", "max_mw")),
+    "thermals": GridTable("thermals", tables.Thermal, ("thermal", "subsystem")),
+    "deficit": GridTable("deficit_steps", tables.DeficitStep, ("depth_pct", "cost_per_mwh")),
+    "groups": GridTable("groups", tables.GroupTerm, ("group",)),
+    "group_limits": GridTable("group_limits", tables.GroupLimit, ("group",)),
+    "stored_energy": GridTable("stored_energy_limits", tables.StoredEnergyLimit, ("region", "min_stored_energy_pct")),
 }
 
 
@@ -98,5 +98,5 @@ def _is_blank(cell: object) -> bool:
 def _possible(kind: GridTable, column: str) -> tuple[float, float]:
     if column.endswith("_pct"):
         return 0.0, 100.0
-    may_be_negative = column == "factor" or kind.row is grid.GroupLimit
+    may_be_negative = column == "factor" or kind.row is tables.GroupLimit
     return -MAX_MW if may_be_negative else 0.0, MAX_MW

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from numpy.polynomial.polynomial import polyval
 
 from rtops.system.case import Case
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.tailrace import rising_stretches_m3s
 
 _WATER_MW_PER_M3S_M = 0.00981

@@ -12,7 +12,7 @@ from rtops.inputs.case.folder import case_files, case_from_files
 from rtops.inputs.case.grid_tables import GRID_TABLES
 from rtops.inputs.newave import changes, limits, rivers
 from rtops.inputs.newave.deck import Deck, open_deck
-from rtops.inputs.newave.grid import with_grid
+from rtops.inputs.newave.grid.importer import with_grid
 from rtops.inputs.newave.names import unique_ids
 from rtops.inputs.newave.register import Entry, read_entries
 from rtops.inputs.newave.study import Study, read_gauges, read_study

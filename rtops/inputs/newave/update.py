@@ -8,7 +8,7 @@ from pathlib import Path
 from rtops.errors import InputError
 from rtops.inputs.newave.importer import import_deck
 from rtops.system.case import WHOLE_SYSTEM, Case
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.plants import Cascade, Plant
 
 

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.planning.model.prices import usual_price_per_mwh
+from rtops.planning.model.grid.prices import usual_price_per_mwh
 from rtops.planning.settings import ObjectiveName, PlanSettings
 from rtops.system import energy
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.window import GridWindow
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array, Mask
 from rtops.system.stored_energy import StoredEnergy, stored_energy_of

@@ -10,8 +10,8 @@ import numpy as np
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem
 from rtops.system import shortfall
-from rtops.system.dispatch import Dispatch
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.dispatch import Dispatch
+from rtops.system.grid.window import GridWindow
 from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.simulation import Operation

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtops.errors import InputError
+from rtops.planning.model.grid.network import money_terms
 from rtops.planning.model.inputs import PlanInputs
-from rtops.planning.model.network import money_terms
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
 from rtops.planning.solvers.program import ABSENT, Number

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.model.dispatch import dispatched
+from rtops.planning.model.grid.dispatch import dispatched
 from rtops.planning.model.horizon import WaterValue
 from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
 from rtops.planning.model.problem import Problem

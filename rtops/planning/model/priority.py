@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtops.planning.model.prices import below_deficit_per_mwh
+from rtops.planning.model.grid.prices import below_deficit_per_mwh
 from rtops.planning.model.problem import Problem
 from rtops.planning.solvers.program import VIOLATED, Bounds, Level, is_violated
 from rtops.system.series import Array

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.model import constraints, grid, hedge, ties
+from rtops.planning.model import constraints, hedge, ties
+from rtops.planning.model.grid import hydro
 from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.objectives import OBJECTIVES, Objective
@@ -61,11 +62,11 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
     constraints.total_demand(v)
     shortage_mw = constraints.min_generation(v)
     if inputs.window.grid:
-        grid.hydro_energy(v, inputs.grid)
-        grid.peak_power(v, inputs.grid)
-        grid.block_minimums(v, inputs.grid, shortage_mw)
-        grid.min_stored_energy(v, inputs.grid)
-        grid.unwanted_power(v, inputs.grid, v.network)
+        hydro.hydro_energy(v, inputs.grid)
+        hydro.peak_power(v, inputs.grid)
+        hydro.block_minimums(v, inputs.grid, shortage_mw)
+        hydro.min_stored_energy(v, inputs.grid)
+        hydro.unwanted_power(v, inputs.grid, v.network)
     if inputs.may_have_surplus:
         ties.keep_water(v)
         ties.steady_releases(v)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from rtops.planning.model.grid.network import Network, Pools, define_network
 from rtops.planning.model.inputs import PlanInputs
-from rtops.planning.model.network import Network, Pools, define_network
 from rtops.planning.solvers.program import Argument, Builder, Number
 from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck
+from rtops.inputs.newave.grid.subsystems import Subsystems
 from rtops.inputs.newave.names import unique_ids
 from rtops.inputs.newave.register import Entry
 from rtops.inputs.newave.seasons import last_year, periods_of
 from rtops.inputs.newave.sections import Columns, closed_sections, split_sections, truncated, years_in
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.subsystems import Subsystems
-from rtops.system.grid import StoredEnergyLimit
+from rtops.system.grid.tables import StoredEnergyLimit
 from rtops.system.plants import Plant
 
 

@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from rtops.inputs.newave.blocks import LoadBlocks
 from rtops.inputs.newave.deck import Deck, Line
-from rtops.inputs.newave.groups import UPPER, Group, Members
+from rtops.inputs.newave.grid.blocks import LoadBlocks
+from rtops.inputs.newave.grid.groups import UPPER, Group, Members
+from rtops.inputs.newave.grid.thermals import ThermalPlant
 from rtops.inputs.newave.sections import closed_sections
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.thermals import ThermalPlant
 
 _NO_LIMIT = -1
 _MOST_PLANTS_IN_A_ROW = 10

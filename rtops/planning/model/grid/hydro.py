@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rtops.planning.model.network import Network
+from rtops.planning.model.grid.network import Network
 from rtops.planning.model.variables import Variables
 from rtops.planning.solvers.program import ABSENT
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.window import GridWindow
 from rtops.system.physics import Physics, polynomial, rounded_min
 from rtops.system.series import Array, Index
 

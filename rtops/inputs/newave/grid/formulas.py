@@ -7,9 +7,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from rtops.inputs.newave.blocks import LoadBlocks
 from rtops.inputs.newave.deck import Deck, Line
-from rtops.inputs.newave.groups import LOWER, UPPER, Group, Members
+from rtops.inputs.newave.grid.blocks import LoadBlocks
+from rtops.inputs.newave.grid.groups import LOWER, UPPER, Group, Members
 from rtops.inputs.newave.sections import fields_of
 from rtops.inputs.newave.study import Study
 from rtops.system.series import Mask

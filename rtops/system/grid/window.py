@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.system.grid import Grid
+from rtops.system.grid.tables import Grid
 from rtops.system.months import Month
 from rtops.system.periods import Period
 from rtops.system.plants import Cascade

@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from rtops.inputs.newave.blocks import LoadBlocks
 from rtops.inputs.newave.deck import Deck
-from rtops.inputs.newave.groups import LOWER, Group, Members
+from rtops.inputs.newave.grid.blocks import LoadBlocks
+from rtops.inputs.newave.grid.groups import LOWER, Group, Members
 from rtops.inputs.newave.limits import machines, seasonal_limits
 from rtops.inputs.newave.register import Entry
 from rtops.inputs.newave.sections import closed_sections

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from rtops.inputs.newave.deck import Deck, Line
+from rtops.inputs.newave.grid.subsystems import Subsystems
+from rtops.inputs.newave.grid.thermals import ThermalPlant
 from rtops.inputs.newave.seasons import block_rows, last_year
 from rtops.inputs.newave.sections import split_sections, truncated
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.subsystems import Subsystems
-from rtops.inputs.newave.thermals import ThermalPlant
-from rtops.system.grid import Thermal
+from rtops.system.grid.tables import Thermal
 from rtops.system.series import Array
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtops.inputs.newave.blocks import LoadBlocks
 from rtops.inputs.newave.deck import Deck
+from rtops.inputs.newave.grid.blocks import LoadBlocks
 from rtops.inputs.newave.names import dashed
 from rtops.inputs.newave.seasons import block_rows, last_year
 from rtops.inputs.newave.study import Study
-from rtops.system.grid import GroupLimit, GroupTerm
+from rtops.system.grid.tables import GroupLimit, GroupTerm
 from rtops.system.series import Array
 
 LOWER, UPPER = 0, 1

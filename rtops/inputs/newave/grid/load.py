@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.newave.blocks import LoadBlocks
 from rtops.inputs.newave.deck import Deck
+from rtops.inputs.newave.grid.blocks import LoadBlocks
+from rtops.inputs.newave.grid.subsystems import Subsystems, SystemFile
 from rtops.inputs.newave.seasons import block_rows
 from rtops.inputs.newave.sections import Columns, Years, closed_sections, years_in
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.subsystems import Subsystems, SystemFile
-from rtops.system.grid import Load
+from rtops.system.grid.tables import Load
 from rtops.system.series import Array, Series
 
 MW_COLUMNS = Columns(6, 8)

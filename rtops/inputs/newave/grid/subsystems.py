@@ -8,7 +8,7 @@ from rtops.errors import InputError
 from rtops.inputs.newave.deck import Deck, Line
 from rtops.inputs.newave.names import unique_ids
 from rtops.inputs.newave.sections import is_record, split_sections, truncated
-from rtops.system.grid import DeficitStep
+from rtops.system.grid.tables import DeficitStep
 
 _KNOWN_SUBSYSTEMS = {1: "southeast", 2: "south", 3: "northeast", 4: "north"}
 _KNOWN_JUNCTIONS = {11: "imperatriz"}  # which decks call NOFICT1

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtops.planning.solvers.program import Builder, Number
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index, Mask
 
 

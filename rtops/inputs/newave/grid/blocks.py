@@ -11,7 +11,7 @@ from rtops.inputs.newave.deck import Deck, Line
 from rtops.inputs.newave.seasons import last_year, periods_of
 from rtops.inputs.newave.sections import Columns, is_record, split_sections, truncated
 from rtops.inputs.newave.study import OUTSIDE_THE_STUDY, Study
-from rtops.system.grid import Block
+from rtops.system.grid.tables import Block
 from rtops.system.series import Array
 
 Factors = dict[tuple[int, ...], Array]  # by the codes of their owner, then by month and block

@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from rtops.planning.model.constraints import SHORTFALL_SHARES
-from rtops.planning.model.network import Network, Pools, define_network, group_sums_mw, money_terms
-from rtops.planning.model.prices import below_deficit_per_mwh
+from rtops.planning.model.grid.network import Network, Pools, define_network, group_sums_mw, money_terms
+from rtops.planning.model.grid.prices import below_deficit_per_mwh
 from rtops.planning.solvers.highs import LinearSolver
 from rtops.planning.solvers.program import ABSENT, Builder
-from rtops.system.dispatch import Dispatch
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.dispatch import Dispatch
+from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation, held_to
 from rtops.system.window import Window

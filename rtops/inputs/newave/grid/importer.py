@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtops.inputs.newave import restrictions
-from rtops.inputs.newave.blocks import LoadBlocks, read_blocks
 from rtops.inputs.newave.deck import Deck
-from rtops.inputs.newave.formulas import read_formula_groups
-from rtops.inputs.newave.groups import Group, Members, group_rows
-from rtops.inputs.newave.lines import read_lines
-from rtops.inputs.newave.load import read_demand, read_loads
-from rtops.inputs.newave.min_generation import read_min_generation
-from rtops.inputs.newave.regions import placed, read_regions, read_storage_curves
+from rtops.inputs.newave.grid import restrictions
+from rtops.inputs.newave.grid.blocks import LoadBlocks, read_blocks
+from rtops.inputs.newave.grid.formulas import read_formula_groups
+from rtops.inputs.newave.grid.groups import Group, Members, group_rows
+from rtops.inputs.newave.grid.lines import read_lines
+from rtops.inputs.newave.grid.load import read_demand, read_loads
+from rtops.inputs.newave.grid.min_generation import read_min_generation
+from rtops.inputs.newave.grid.regions import placed, read_regions, read_storage_curves
+from rtops.inputs.newave.grid.subsystems import Subsystems, read_deficit, read_subsystems, read_system_file
+from rtops.inputs.newave.grid.thermal_costs import thermal_rows
+from rtops.inputs.newave.grid.thermals import ThermalPlant, read_fleet
 from rtops.inputs.newave.register import Entry
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.subsystems import Subsystems, read_deficit, read_subsystems, read_system_file
-from rtops.inputs.newave.thermal_costs import thermal_rows
-from rtops.inputs.newave.thermals import ThermalPlant, read_fleet
 from rtops.system.case import Case
-from rtops.system.grid import Grid, Line
+from rtops.system.grid.tables import Grid, Line
 from rtops.system.plants import Cascade
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtops.inputs.newave.blocks import Factors, LoadBlocks, read_factors
 from rtops.inputs.newave.deck import Deck
-from rtops.inputs.newave.load import MW_COLUMNS
+from rtops.inputs.newave.grid.blocks import Factors, LoadBlocks, read_factors
+from rtops.inputs.newave.grid.load import MW_COLUMNS
+from rtops.inputs.newave.grid.subsystems import Subsystems, SystemFile
 from rtops.inputs.newave.seasons import block_rows
 from rtops.inputs.newave.sections import Columns, Years, closed_sections, years_in
 from rtops.inputs.newave.study import Study
-from rtops.inputs.newave.subsystems import Subsystems, SystemFile
-from rtops.system.grid import Line
+from rtops.system.grid.tables import Line
 from rtops.system.series import Array
 
 Direction = tuple[int, int]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtops.system.grid_window import GridWindow
+from rtops.system.grid.window import GridWindow
 
 DRY_SHARE = 0.85  # of the usual hydro generation: stored water is kept for years like this
 _BASE_SHARE = 0.1  # of the thermal fleet's range: even where water abounds, it is worth what these plants cost

@@ -1,0 +1,1 @@
+"""A deck's thermal plants, loads, lines and electrical limits."""

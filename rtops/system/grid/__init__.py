@@ -1,0 +1,1 @@
+"""The grid: its tables, their layout over months, and its dispatch."""
