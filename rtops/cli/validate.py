@@ -60,11 +60,10 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
         f"{len(loaded.cascade)} plants, inflows from {inflows.first} to {inflows.last}."
     )
     if counts := _grid_counts(loaded):
-        say(
-            "Its grid has "
-            + ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts["grid"].items())
-            + "."
+        named = (
+            f"{count} {name.replace('_', ' ')[: -1 if count == 1 else None]}" for name, count in counts["grid"].items()
         )
+        say(f"Its grid has {', '.join(named)}. Junctions count as subsystems, and each direction as a line.")
 
 
 def _grid_counts(case: Case) -> dict[str, dict[str, int]]:

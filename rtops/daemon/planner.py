@@ -13,7 +13,7 @@ from rtops.inputs.forecasters import forecaster_named
 from rtops.intake.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.model.grid.dispatch import dispatch_of
-from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state
+from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state, with_observed_storage
 from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings
 from rtops.store import alerts, observations, outbox, plans
@@ -107,14 +107,15 @@ def _states_up_to(
     happened: list[alerts.Finding] = []
     before = plans.state_of(ledger, due.first_stale - 1)
     for month in due.first_stale.span(due.month - due.first_stale + 1):
-        case, issued = known_case.case(ledger, month), plans.issued_for(ledger, month - 1)
-        if issued is None:
-            state = starting_state(case, month)
-        else:
-            followed = plans.plan_by_id(ledger, issued.id)
-            opening = _state(case, month - 1, before)
-            state, operation = advance(case, opening, _guideline(case, followed), settings.planning)
-            happened = _shortfalls(case, month - 1, followed, operation, settings)
+        if issued := plans.issued_for(ledger, month - 1):
+            # The month ran under the deck of its own time. A newer one knows nothing of it.
+            lived, followed = known_case.case(ledger, month - 1), plans.plan_by_id(ledger, issued.id)
+            opening = _state(lived, month - 1, before)
+            ended, operation = advance(lived, opening, _guideline(lived, followed), settings.planning)
+            happened = _shortfalls(lived, month - 1, followed, operation, settings)
+            before = _by_plant(lived.cascade.ids, ended)
+        case = known_case.case(ledger, month)
+        state = with_observed_storage(case, _state(case, month, before)) if issued else starting_state(case, month)
         states.append((case.cascade.ids, state))
         before = _by_plant(case.cascade.ids, state)
     return states, happened

@@ -57,7 +57,7 @@ class StoreError(RtopsError):
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A hint for a word that is not among the known ones."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     if close := get_close_matches(word, names, n=1):
         return f"did you mean '{close[0]}'?"
     return "use one of " + ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")

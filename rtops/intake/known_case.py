@@ -30,7 +30,7 @@ class KnownCase:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._folder: tuple[object, Case] | None = None
-        self._merged: tuple[object, int, Case] | None = None
+        self._merged: dict[object, tuple[int, Case]] = {}  # with the last receipt that each has seen
 
     def folder_case(self) -> Case:
         """The case folder, read again if it has been edited."""
@@ -65,13 +65,15 @@ class KnownCase:
         start, deck = self.start(ledger), observations.deck_in_force(ledger, month)
         own = self.folder_case()
         key = (own, start, deck)
-        if self._merged is None or self._merged[0] != key:
+        if key not in self._merged:
             case = own.before(start)
-            self._merged = key, 0, case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
-        _, seen, case = self._merged
+            case = case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
+            # A cycle needs two: last month's deck, and this month's.
+            self._merged = dict([*list(self._merged.items())[-1:], (key, (0, case))])
+        seen, case = self._merged[key]
         if (latest := observations.last_receipt(ledger)) > seen:
             case = _with_observations(case, observations.received(ledger, seen + 1, latest))
-            self._merged = key, latest, case
+            self._merged[key] = latest, case
         return case
 
 

@@ -26,6 +26,11 @@ from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.window import window_of
 
+_COST_IS_NOT_WEIGHED = (
+    "This plan does not weigh cost, so it may burn less fuel only by using more water, and its marginal costs give "
+    "that water no value. For the least-cost plan, leave `objectives` out of the settings."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class PlanRequest:
@@ -70,6 +75,8 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, tuple[str, ...
     )
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
         notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
+    if inputs.window.grid and "cost" not in inputs.shares:
+        notes.append(_COST_IS_NOT_WEIGHED)
     if inputs.window.grid and (last := inputs.window.grid.repeats_after):
         notes.append(f"The grid's load is given to {last}, and the last twelve months of its tables repeat after that.")
     return build_problem(inputs, request.horizon_end), forecast, (*case.notes, *forecast.notes, *notes)

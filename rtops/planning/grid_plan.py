@@ -122,6 +122,8 @@ def water_values(problem: Problem, duals: Array) -> dict[str, Array]:
         return {}
     per_hm3 = -duals[problem.balance_rows] * _money_per_mwh(problem) * MEAN_MONTH_HOURS
     mwh_per_hm3 = inputs.mw_months_per_hm3 * MEAN_MONTH_HOURS
+    most_per_hm3 = inputs.grid.deficit_cost_per_mwh.max() * mwh_per_hm3
+    per_hm3 = np.clip(per_hm3, -most_per_hm3, most_per_hm3)  # beyond that it is a penalty, not money
     return {
         "water_value_per_hm3": per_hm3,
         "water_value_per_mwh": per_hm3 / np.where(mwh_per_hm3 > 0, mwh_per_hm3, np.inf),

@@ -37,6 +37,9 @@ class Solved:
 def solve(problem: Problem) -> Solved:
     try:
         start = _by_lp(problem)
+        if priority.surcharge_is_idle(problem, start.solution):
+            problem = replace(problem, surcharges_deficit=False)
+            start = _by_lp(problem)
     except SolveFailed as failure:
         raise SolverError(f"no solver gave a plan: {failure}") from failure
     first = outcome_of(problem, start.solution)

@@ -31,7 +31,8 @@ class State:
 
 def starting_state(case: Case, month: Month) -> State:
     """The record for the month before, where there is one, else the plant's initial storage."""
-    return _observed_or(case, month, case.cascade.column("initial_storage_hm3"), "initial")
+    initial = State(month, case.cascade.column("initial_storage_hm3"), ("initial",) * len(case.cascade))
+    return with_observed_storage(case, initial)
 
 
 def advance(
@@ -61,11 +62,12 @@ def advance(
     )
     total_mw = demand_ahead(case, state.month, settings.model_copy(update={"months": 1}))[0]["total_demand_mw"]
     operation = dispatched(window, operation, guideline["generation_mw"][None], total_mw, settings.priority)
-    return _observed_or(case, state.month + 1, operation.storage_end_hm3[0], "simulated"), operation
+    simulated = State(state.month + 1, operation.storage_end_hm3[0], ("simulated",) * len(case.cascade))
+    return with_observed_storage(case, simulated), operation
 
 
-def _observed_or(case: Case, month: Month, otherwise_hm3: Array, source: str) -> State:
-    seen_hm3 = case.recorded("storage_end_hm3", month - 1, 1)[0]
+def with_observed_storage(case: Case, state: State) -> State:
+    seen_hm3 = case.recorded("storage_end_hm3", state.month - 1, 1)[0]
     unseen = np.isnan(seen_hm3)
-    sources = tuple(source if missing else "observed" for missing in unseen)
-    return State(month, np.where(unseen, otherwise_hm3, seen_hm3), sources)
+    sources = tuple(source if missing else "observed" for source, missing in zip(state.sources, unseen, strict=True))
+    return State(state.month, np.where(unseen, state.storage_hm3, seen_hm3), sources)

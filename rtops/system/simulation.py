@@ -97,6 +97,13 @@ def operate(
     )
 
 
+def most_turbined_m3s(window: Window) -> Array:
+    """The flow at which each plant reaches its flow limit or, when full, its power limit."""
+    full_hm3 = window.cascade.column("max_storage_hm3")
+    rate = window.physics.productivity_mw_per_m3s(full_hm3, window.max_turbine_m3s, 0.0)
+    return np.asarray(np.fmin(window.max_turbine_m3s, window.capacity_mw / np.fmax(rate, 1e-9)))
+
+
 def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: Mask) -> Operation:
     """The same outflows with no more than `turbined_m3s` through the turbines, in the chosen cells."""
     limit = np.where(where, np.clip(turbined_m3s, 0.0, window.max_turbine_m3s), window.max_turbine_m3s)

@@ -1,10 +1,13 @@
 import csv
+from dataclasses import replace
+from unittest.mock import patch
 
 import requests
 from pytest import approx
 
 from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.settings import load_settings
+from rtops.system.case import WHOLE_SYSTEM
 from rtops.web.server import serving
 from tests.support.grids import river_on_grid
 from tests.support.sites import START, Site
@@ -67,3 +70,16 @@ def test_a_newcomer_sees_a_grid_without_a_deck(cli):
         {"cost": 1},
     )
     assert "a case brings its own grid" in cli("init", "other", "--grid", "--case", "site/case", code=2).err
+
+
+def test_a_month_that_has_ended_is_judged_under_its_own_deck(tmp_path):
+    site = Site(tmp_path, replace(river_on_grid(south_mw=100.0), deck_scope=WHOLE_SYSTEM))
+    site.wake()
+    may_deck = replace(river_on_grid(south_mw=140.0), deck_scope=WHOLE_SYSTEM, start=START + 1)
+    with patch("rtops.inputs.newave.update.as_next_deck", return_value=(may_deck, ())):
+        (site.inbox / "deck").mkdir()
+        (site.inbox / "deck/dger.dat").write_text("stands for May's deck")
+        site.drop(START)
+        site.wake(START + 1)
+    assert site.plan()["subsystems"]["south"]["deficit_mw"][0] == approx(10)
+    assert set(site.alerts()) == {"predicted_shortfall"}

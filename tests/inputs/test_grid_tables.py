@@ -87,3 +87,16 @@ def test_a_case_from_before_grids_keeps_working_beside_a_file_named_loads(tmp_pa
     (tmp_path / "old/loads.csv").write_text("my own notes\n")
     made = rtops.plan(rtops.load_case(tmp_path / "old"), months=2)
     assert (made.discounted_cost, "loads.csv is not used" in made.notes[0]) == (None, True)
+
+
+def test_thermal_plants_may_have_the_sectors_headers(folder):
+    clean = case_files(rtops.load_case(folder))
+    (folder / "thermals.csv").write_text("Usina;Subsistema;GTMIN;Potência;CVU\ngas;south;0;80;300\n", "cp1252")
+    assert case_files(rtops.load_case(folder)) == clean
+
+
+def test_likely_slips_draw_warnings(cli, folder):
+    (folder / "loads.csv").write_text("subsystem,load_mw\nnorth,108000\nsouth,100\nSouthh,5\n")
+    (folder / "stored_energy.csv").write_text("region,min_stored_energy_pct\nnorth,0.3\n")
+    said = cli("validate", "--case", folder).out
+    assert [text for text in ("is it in MWh", "is it 'south'?", "30% is 30") if text not in said] == []

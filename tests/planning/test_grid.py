@@ -238,3 +238,35 @@ def test_any_grid_balances_within_its_bounds(seed):
 def test_a_lack_of_energy_is_shared_among_the_blocks():
     made = plan(on_grid(river_of(112.5), *PEAK, Load("a", 100.0), Load("a", 200.0, block="peak")))
     assert made.block_table()["deficit_mw"].tolist() == close([20, 10])
+
+
+@every_method
+def test_a_limit_that_never_binds_changes_no_price(method):
+    rows = Load("a", 200.0), DeficitStep(20.0, 1000.0), GAS
+    loose = StoredEnergyLimit("a", 1.0, Period((), APRIL, APRIL))
+    for more in ((), (loose,)):
+        made = plan(on_grid(case([100] * 3), *rows, *more), method=method)
+        assert figures(made, "marginal_cost_per_mwh") == price([1000] * 3)
+        assert made.plants["water_value_per_mwh"][0, 0] == price(1000)
+
+
+def test_a_penalty_is_not_shown_as_money():
+    made = plan(on_grid(case([10], run_of_river(), limits=[("min_outflow_m3s", 30)]), Load("a", 50.0), GAS))
+    assert made.plants["water_value_per_mwh"][0, 0] == approx(DEFICIT_COST)
+
+
+def test_complement_works_with_a_negative_net_load_and_says_that_it_ignores_cost():
+    made = plan(on_grid(case([100] * 2), Load("a", 50.0, 80.0), GAS), objectives="complement")
+    assert (figures(made, "hydro_mw"), "does not weigh cost" in made.notes[0]) == (close([0, 0]), True)
+
+
+def test_every_block_carries_the_minimum_outflow_where_that_costs_no_fuel():
+    tiny = case([60], run_of_river(), limits=[("min_outflow_m3s", 40)])
+    made = plan(on_grid(tiny, *PEAK, Load("a", 100.0, 30.0), Load("a", 100.0, 100.0, block="peak"), GAS))
+    assert made.block_table()["thermal_mw"].sum() == close(0)
+    assert made.block_table()["hydro_mw"].tolist() == close([30, 70])
+
+
+def test_a_plant_that_a_group_holds_back_says_so():
+    tiny = on_grid(river_of(200), Load("a", 100.0), GAS, GroupTerm("g", plant="b"), GroupLimit("g", max_mw=70.0))
+    assert plan(tiny).binding == [[["group_limit"]]]

@@ -41,6 +41,8 @@ def period_cells(period: Period) -> tuple[When, When, When]:
 
 def month_named(month: Month, period: Period) -> str:
     """For a message about a row with this period."""
+    if period == ALWAYS:
+        return "every month"
     return str(month) if period.is_dated else f"month {month.number}"
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from numpy.polynomial.polynomial import polyval
 
@@ -43,8 +44,20 @@ def _doubts_about_grid(case: Case, grid: Grid) -> Iterator[str]:
         yield f"{group}: the group has no limit in group_limits.csv"
     if len(grid.subsystems) > 1:
         joined = {end for direction in grid.directions for end in direction}
-        yield from (
-            f"{name}: no line joins it to the other subsystems" for name in grid.subsystems if name not in joined
-        )
+        for name in (name for name in grid.subsystems if name not in joined):
+            alike = "".join(f": is it '{other}'?" for other in get_close_matches(name.casefold(), sorted(joined), 1))
+            yield f"{name}: no line joins it to the other subsystems{alike}"
+    yield from _doubts_about_units(case, grid)
     if "demand_mw" in case.demand:
         yield "demand.csv: hydro generation must meet its demand_mw, as well as the grid's load"
+
+
+def _doubts_about_units(case: Case, grid: Grid) -> Iterator[str]:
+    thermal_mw = sum(row.max_mw for row in grid.thermals if row.max_mw > 0)
+    most_mw = case.cascade.column("capacity_mw").sum() + thermal_mw
+    for name in dict.fromkeys(row.subsystem for row in grid.loads if row.load_mw > 20 * most_mw):
+        yield f"{name}: its load is over 20 times what all the plants can give: is it in MWh, not average MW?"
+    if 0 < grid.discount_pct_per_year < 0.5:
+        yield f"discount_pct_per_year is {grid.discount_pct_per_year:g}: it is in percent, so 12% is 12"
+    if 0 < max((row.min_stored_energy_pct for row in grid.stored_energy_limits), default=0) < 1:
+        yield "stored_energy.csv: every minimum is under 1%: it is in percent, so 30% is 30"

@@ -42,8 +42,8 @@ _GRID_SYNONYMS = {
     "load_mw": "load carga carga_mw",
     "other_generation_mw": "other_generation outras_fontes_mw outra_geracao_mw",
     "thermal": "termica usina_termica ute",
-    "min_mw": "minimo_mw inflexibilidade_mw",
-    "max_mw": "maximo_mw disponibilidade_mw limite_mw",
+    "min_mw": "minimo_mw inflexibilidade_mw inflexibilidade gtmin gtmin_mw",
+    "max_mw": "maximo_mw disponibilidade_mw disponibilidade limite_mw potencia potencia_mw gtmax gtmax_mw",
     "cost_per_mwh": "cost cvu cvu_r_mwh custo custo_r_mwh",
     "source": "source origem",
     "sink": "destino",
@@ -79,6 +79,8 @@ def column_keys(header: Sequence[str]) -> list[str]:
     """The same for a whole header. The grid's tables have words of their own, such as `source` beside `sink`."""
     keys = [column_key(name) or name for name in header]
     in_grid = [_GRID_KEYS.get(_plain_key(name), key) for name, key in zip(header, keys, strict=True)]
+    if {"subsystem", "max_mw"} <= set(in_grid) and "thermal" not in in_grid:  # `Usina` is then a thermal plant
+        in_grid = ["thermal" if key == "plant" else key for key in in_grid]
     if "sink" in in_grid and len({"source", "max_mw", "group"} & set(in_grid)) > 1:
         return in_grid
     if any(first in in_grid and second in in_grid for first, second in _GRID_SIGNS):

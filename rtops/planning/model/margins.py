@@ -143,6 +143,9 @@ def binding_limits(problem: Problem, operation: Operation, margins: list[Margin]
         "max_turbine": runs & (window.max_turbine_m3s - operation.turbined_m3s < near_m3s),
         "capacity": runs & (operation.generation_mw > (1 - _BINDING_SHARE) * window.capacity_mw),
     }
+    if window.grid and window.grid.groups.ids:
+        binds = room["group_limit"] < _BINDING_SHARE * problem.inputs.system_mw / len(cascade)
+        on_limit["group_limit"] = binds @ (window.grid.groups.plant_factors != 0)
     names: list[list[list[str]]] = [[[] for _ in window.months] for _ in cascade.ids]
     for kind, where in on_limit.items():
         for t, i in np.argwhere(where).tolist():

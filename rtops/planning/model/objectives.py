@@ -132,7 +132,7 @@ def spill(inputs: PlanInputs) -> Objective:
 def complement(inputs: PlanInputs) -> Objective:
     """f5, equation 5: the load left to thermal plants."""
     total_mw = _given(inputs, inputs.total_demand_mw, "total_demand_mw", "complement")
-    mean_mw = float(total_mw.mean()) or 1.0
+    mean_mw = float(np.abs(total_mw).mean()) or 1.0  # a net load can be negative
     left_mw = max(mean_mw - float(inputs.typical_mw.sum(axis=1).mean()), 0.02 * mean_mw)
     worth = 2 * left_mw * inputs.system_mw / mean_mw**2
     return Objective("MW", {"generation_mw": -1.0}, total_mw, mean_mw, energy_worth=worth, squared=True)

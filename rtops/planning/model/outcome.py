@@ -35,10 +35,12 @@ class Outcome:
 def outcome_of(problem: Problem, solution: Solution) -> Outcome:
     """Spill that could be stored is stored, if no limit suffers and either the objective or the ending is free."""
     inputs, v, x = problem.inputs, problem.variables, solution.x
-    found = _run(problem, solution, x[v.turbined_m3s] + x[v.spill_m3s], None)
-    window, operation = inputs.window, found.operation
-    ceiling_hm3 = np.fmax(window.flood_control_hm3, operation.storage_end_hm3)
+    window = inputs.window
+    # The LP's error in evaporation must not carry a lake past a flood-control limit that the solver kept.
+    ceiling_hm3 = np.fmax(window.flood_control_hm3, x[v.storage_end_hm3])
     ceiling_hm3 = np.fmin(ceiling_hm3, window.cascade.column("max_storage_hm3"))
+    found = _run(problem, solution, x[v.turbined_m3s] + x[v.spill_m3s], ceiling_hm3)
+    operation = found.operation
     needed_m3s = np.fmin(operation.outflow_m3s, np.fmax(operation.turbined_m3s, window.min_outflow_m3s))
     needed_m3s = np.where(window.max_turbine_m3s > 0, needed_m3s, operation.outflow_m3s)  # a bare dam can only spill
     has_room: Mask = operation.storage_end_hm3 < ceiling_hm3 - TOLERANCE
@@ -50,7 +52,7 @@ def outcome_of(problem: Problem, solution: Solution) -> Outcome:
     return stored if no_loss and stored.keeps_limits_like(found) else found
 
 
-def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: Array | None) -> Outcome:
+def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: Array) -> Outcome:
     inputs, x = problem.inputs, solution.x
     forgone_m3s = np.where(problem.forgone_m3s == ABSENT, 0.0, np.fmax(x[problem.forgone_m3s], 0.0))
     operation = simulate(

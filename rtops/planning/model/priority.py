@@ -14,7 +14,7 @@ import numpy as np
 
 from rtops.planning.model.grid.prices import below_deficit_per_mwh
 from rtops.planning.model.problem import Problem
-from rtops.planning.solvers.program import VIOLATED, Bounds, Level, is_violated
+from rtops.planning.solvers.program import VIOLATED, Bounds, Level, Solution, is_violated
 from rtops.system.series import Array
 
 ALWAYS_FIRST = ("missing_water", "dead_storage")
@@ -33,9 +33,22 @@ def levels_of(problem: Problem) -> list[Level]:
     """
     levels = [tuple(slack for slack in problem.program.slacks if slack.kind == kind) for kind in _order(problem)]
     levels = [level for level in levels if level]
-    if "cost" in problem.inputs.shares and levels and levels[-1][0].kind == "deficit":
-        levels.pop()
+    kinds = [level[0].kind for level in levels]
+    if "cost" in problem.inputs.shares and (kinds[-1:] == ["deficit"] or not problem.surcharges_deficit):
+        return levels[: kinds.index("deficit")] if "deficit" in kinds else levels
     return levels
+
+
+def surcharge_is_idle(problem: Problem, solution: Solution) -> bool:
+    """There is a deficit, and no limit below it binds. Its surcharge would then only distort the prices."""
+    levels = levels_of(problem)
+    kinds = [level[0].kind for level in levels]
+    if "cost" not in problem.inputs.shares or "deficit" not in kinds:
+        return False
+    deficit, *below = levels[kinds.index("deficit") :]
+    prices = np.abs(solution.duals @ problem.program.matrix)
+    binds = any((prices[slack.columns] > VIOLATED).any() for level in below for slack in level)
+    return is_violated(deficit, solution.x) and not binds
 
 
 def penalised_cost(problem: Problem, graded: Sequence[Level]) -> Array:
@@ -75,7 +88,7 @@ def _priced_penalties(problem: Problem) -> tuple[dict[str, float], float]:
     least = below_deficit_per_mwh(inputs.grid) * per_money
     priced = {kind: least * _LEAST_STEP**rank for rank, kind in enumerate(reversed(below))}
     # One MWh of deficit could ease a limit in many months, and load must not be cut for that.
-    priced["deficit"] = _MONTHS_EASED * max(priced.values(), default=0.0)
+    priced["deficit"] = _MONTHS_EASED * max(priced.values(), default=0.0) if problem.surcharges_deficit else 0.0
     dearest = priced["deficit"] + float(inputs.grid.deficit_cost_per_mwh.max()) * per_money
     return priced, max(_ABOVE_DEFICIT * dearest, LOWEST_PENALTY)
 

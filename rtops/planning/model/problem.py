@@ -32,6 +32,7 @@ class Problem:
     capacity_rows: Index
     forgone_m3s: Index
     spill_risk: hedge.SpillRisk | None
+    surcharges_deficit: bool = True  # so that no load is cut to ease a limit that ranks below it
 
     def monthly_cost(self, operation: Operation) -> Array:
         """The weighted objectives of an operation, by the exact physics."""

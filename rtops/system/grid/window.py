@@ -110,7 +110,7 @@ def grid_window_of(grid: Grid, cascade: Cascade, months: tuple[Month, ...]) -> G
     layout, subsystems = Layout(grid, indices), grid.subsystems
     position = {subsystem: k for k, subsystem in enumerate(subsystems)}
     load_mw, other_mw = layout.fill(grid.loads, subsystems, lambda row: row.subsystem, "load_mw", "other_generation_mw")
-    _require_loads(grid, load_mw, months)
+    _require_loads(grid, load_mw, months, layout.blocks)
     thermals, lines = _thermals(grid, layout, position), _lines(grid, layout, position)
     regions = tuple(dict.fromkeys(row.region for row in grid.stored_energy_limits))
     (least_pct,) = layout.fill(grid.stored_energy_limits, regions, lambda row: row.region, "min_stored_energy_pct")
@@ -172,11 +172,12 @@ def _last_month_with_load(grid: Grid) -> Month | None:
     return max(end for end in ends if end) if all(ends) else None
 
 
-def _require_loads(grid: Grid, load_mw: Array, months: tuple[Month, ...]) -> None:
+def _require_loads(grid: Grid, load_mw: Array, months: tuple[Month, ...], blocks: tuple[str, ...]) -> None:
     loaded = len({row.subsystem for row in grid.loads})
-    for t, _, k in np.argwhere(np.isnan(load_mw[:, :, :loaded]))[:1].tolist():
+    for t, b, k in np.argwhere(np.isnan(load_mw[:, :, :loaded]))[:1].tolist():
+        only_there = f", in the {blocks[b]} block" if not np.isnan(load_mw[t, :, k]).all() else ""
         raise InputError(
-            f"there is no load for {grid.subsystems[k]} in {months[t]}",
+            f"there is no load for {grid.subsystems[k]} in {months[t]}{only_there}",
             "loads.csv",
             hint="add a row for that month, or one for its calendar month, in every load block",
         )

@@ -23,6 +23,7 @@ from rtops.system.window import Window
 
 # Per MWh, and far below any real cost. Ties go to using the wind, then the water, and to sending power least far.
 _CURTAILMENT_COST, _HYDRO_REWARD, _FLOW_COST = 4e-3, 1e-3, 1e-4
+_UNSTEADY_COST, _BELOW_MIN_OUTFLOW_COST = 4e-6, 2e-2
 _ABOVE_DEFICIT = 10.0  # times the deficit cost, for a limit that ranks above demand
 
 
@@ -76,6 +77,7 @@ def dispatch_of(window: Window, operation: Operation, priority: Sequence[str]) -
     floors = builder.rows(floor_mw, np.inf, floor_mw > 0)
     builder.add(floors, network.hydro_mw)
     _allow_shortage(builder, floors, _penalty_per_mwh(grid, "min_generation", priority) * weight)
+    _steady_hydro(builder, network, pools.total(available_mw), pools.total(_must_pass_mw(window, operation)), weight)
 
     program = builder.build()
     solver = LinearSolver(program, "simplex")
@@ -111,6 +113,25 @@ def _spread_deficit(builder: Builder, grid: GridWindow, network: Network) -> Non
     builder.add(rows, network.deficit_mw)
     builder.add(rows, parts, -1.0)
     builder.charge(parts, _FLOW_COST / 10 * np.arange(len(SHORTFALL_SHARES)) * grid.block_share[:, :, None, None])
+
+
+def _steady_hydro(builder: Builder, network: Network, mean_mw: Array, must_pass_mw: Array, weight: Array) -> None:
+    """Where it costs no fuel, every block carries the rivers' minimum flows, and is near the month's mean."""
+    if weight.shape[1] == 1:
+        return
+    for least_mw, cost in (
+        (must_pass_mw, _BELOW_MIN_OUTFLOW_COST),
+        (mean_mw, _UNSTEADY_COST),
+        (mean_mw / 2, _UNSTEADY_COST),
+    ):
+        rows = builder.rows(least_mw[:, None] * np.ones_like(weight), np.inf)
+        builder.add(rows, network.hydro_mw)
+        _allow_shortage(builder, rows, cost * weight)
+
+
+def _must_pass_mw(window: Window, operation: Operation) -> Array:
+    rate = operation.head_m * window.physics.productivity_mw_per_m3s_m
+    return np.clip(rate * window.min_outflow_m3s, 0.0, np.fmax(operation.generation_mw, 0.0))
 
 
 def _allow_shortage(builder: Builder, rows: Index, cost: Array | float) -> None:
