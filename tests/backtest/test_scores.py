@@ -9,8 +9,10 @@ from pytest import approx
 import rtops
 from rtops.backtest.comparison import Backtest
 from rtops.backtest.scores import alert_record, gain_interval_pct
+from rtops.system.grid.tables import Load, Thermal
 from rtops.system.series import Series
 from tests.support.cases import APRIL, HM3, case, plant, run_of_river
+from tests.support.grids import on_grid
 
 HM3_PER_MW_MONTH = 2.6298  # 1 m³/s for a mean month of 730.5 hours
 
@@ -140,3 +142,36 @@ def test_the_lead_is_from_the_first_warning():
     warned = [[2, 3], [3], [3, 4], [], [4], [5]]
     found = alert_record(np.array([0, 1, 0, 1, 1, 1]), warned)
     assert found == {"shortfalls": 4, "foreseen": 3, "median_lead_months": 2, "false_alarms": 1}
+
+
+def test_cost_counts_the_water_drawn_from_storage_at_the_thermal_price():
+    # The operator drew 40 m³/s from the lake for April, and so burnt 160 MW of gas where 200 were needed without it.
+    tiny = on_grid(case([100]), Load("north", 300.0), Thermal("gas", "north", 0.0, 400.0, 50.0))
+    found = backtest(with_records(tiny, storage_end_hm3=[500, 500 - 40 * HM3])).to_dict()
+    run, recorded = found["runs"]["perfect"], found["recorded"]
+    assert [recorded[key] for key in ("thermal_avg_mw", "raw_cost_avg_per_hour")] == approx([160, 160 * 50])
+    assert run["raw_cost_avg_per_hour"] != approx(160 * 50)
+    assert [each["cost_avg_per_hour"] for each in (recorded, run)] == approx([160 * 50] * 2)
+
+
+@pytest.mark.parametrize(
+    ("limits", "note"),
+    [
+        ([], "The case has no flood control or minimum flows,"),
+        ([("min_outflow_m3s", 10, "a")], "The case has no flood control,"),
+        ([("max_storage_pct", 90, "a")], "The case has no minimum flows,"),
+        ([("min_outflow_m3s", 10, "a"), ("max_storage_pct", 90, "a")], "The operator also served load"),
+    ],
+)
+def test_a_note_names_the_limits_that_only_the_operator_had_to_keep(limits, note):
+    tiny = with_records(case([100], limits=limits), storage_end_hm3=[500, 500])
+    assert backtest(tiny).to_dict()["notes"][0].startswith(note)
+
+
+def test_a_grids_shortfall_is_the_sum_of_its_subsystems_deficits():
+    # The north has 100 MW of water for a load of 130, and the south 50 MW of gas for 70. The second month is wet.
+    rows = Load("north", 130.0), Load("south", 70.0), Thermal("gas", "south", 0.0, 50.0, 300.0)
+    run = backtest(on_grid(case([100, 150], run_of_river()), *rows)).to_dict()["runs"]["perfect"]
+    mean_mw = (50 * 30 + 20 * 31) / 61
+    expected = {"months_short": 2, "shortfall_max_mw": 50, "shortfall_avg_mw": mean_mw, "deficit_avg_mw": mean_mw}
+    assert {key: run[key] for key in expected} == approx(expected)

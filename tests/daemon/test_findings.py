@@ -5,8 +5,10 @@ import pytest
 from pytest import approx
 
 from rtops.planning.warning import severity, warned_months
+from rtops.system.grid.tables import Load, Thermal
 from tests.support import cases
-from tests.support.sites import START, Site
+from tests.support.grids import on_grid, river_on_grid
+from tests.support.sites import START, Site, river
 
 
 def no_storage(folder, demand_mw=(0,) * 12, years=(100, 100), **tables):
@@ -140,3 +142,32 @@ def test_an_alert_that_eases_and_worsens_again_is_kept_up_to_date_but_sent_once(
         assert f"shortfall of {demand_mw - 200}.0 MW" in alert["title"]
         cli("replan")
     assert len(webhook.messages) == 1
+
+
+def test_a_likely_shortfall_names_the_first_of_its_months(tmp_path):
+    site = no_storage(tmp_path, [0, 150, 0, 150] + [0] * 8, years=[60] * 6 + [160] * 4)
+    site.wake()
+    alert = site.alerts()["predicted_shortfall"]
+    assert alert["title"] == "Demand shortfall likely in 2001-05 (probability 60%)"
+    assert "most scenarios fall short in 2 month(s)" in alert["body"]
+
+
+@pytest.mark.parametrize(("south_mw", "grade"), [(132, "warning"), (140, "critical")])
+def test_a_subsystems_deficit_is_one_alert_graded_by_its_share_of_the_load(tmp_path, south_mw, grade):
+    # The south can have 130 MW.
+    site = Site(tmp_path, river_on_grid(south_mw))
+    site.wake()
+    (alert,) = site.status()["alerts"]
+    assert (alert["subject"], alert["severity"]) == ("south", grade)
+    assert alert["body"].startswith("The plan for 2001-04 falls short in south in 6 month(s).")
+    site.drop(START)
+    site.wake(START + 1)
+    assert site.alerts()["shortfall"]["severity"] == grade
+
+
+def test_a_limit_broken_in_a_subsystem_does_not_hide_a_shortfall_of_the_whole(tmp_path):
+    case = on_grid(river(), Load("north", 100.0), Thermal("coal", "north", 120.0, 120.0, 50.0))
+    site = Site(tmp_path, case, planning={"demand_mw": 900})
+    site.wake()
+    assert ("surplus", "north") in {(v["kind"], v.get("subsystem")) for v in site.plan()["violations"]}
+    assert site.alerts().keys() == {"limit_broken", "predicted_shortfall"}

@@ -93,3 +93,8 @@ def test_a_flood_is_held_to_the_flood_limit_unless_the_plan_went_above_it(planne
 def test_releases_are_cut_when_the_reservoir_empties():
     state, operation = follow(case([10], plant(min_storage_hm3=400.0)), turbined=200)
     assert (state.storage_hm3, operation.turbined_m3s.item()) == (approx([400]), approx(10 + 100 / HM3))
+
+
+def test_what_the_load_cannot_take_is_spilled():
+    _, operation = follow(case([150], run_of_river(), total_demand_mw=[100]), turbined=150, planned_end_hm3=10)
+    assert (operation.generation_mw.item(), operation.spill_m3s.item()) == approx((100, 50))

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import rtops
-from rtops.store import migrations
+from rtops.store import alerts, migrations, plans
+from rtops.store.ledger import open_ledger
 from tests.support.sites import START, Site, river
 
 RELEASED = Path(__file__).parent / "released"
@@ -94,3 +95,46 @@ def test_a_backup_holds_everything_and_one_that_fails_says_so(tmp_path, cli):
     assert Site.at(tmp_path / "copy").dump() == site.dump()
     assert [path.name for path in (tmp_path / "copy").iterdir()] == ["rtops.db"]
     assert "the backup to" in cli("backup", "copy/rtops.db/again.db", "--config", site.config, code=4).err
+
+
+def test_a_backup_that_fails_its_integrity_check_leaves_no_copy(tmp_path, cli):
+    site = Site(tmp_path)
+    site.wake()
+    with closing(sqlite3.connect(site.ledger)) as connection:
+        connection.executescript(
+            "PRAGMA ignore_check_constraints = ON; CREATE TABLE odd (x CHECK (x > 0)); INSERT INTO odd VALUES (0)"
+        )
+    assert "CHECK constraint failed" in cli("backup", "copy/rtops.db", code=4).err
+    assert list((tmp_path / "copy").iterdir()) == []
+
+
+def test_a_change_shuts_out_other_writers_from_its_start_and_a_view_does_not(tmp_path):
+    path = tmp_path / "rtops.db"
+    with open_ledger(path, create=True) as ledger, closing(sqlite3.connect(path, timeout=0)) as other:
+        with ledger.transaction(), pytest.raises(sqlite3.OperationalError, match="locked"):
+            other.execute("BEGIN IMMEDIATE")
+        with ledger.transaction(write=False):
+            assert ledger.meta("case") is None
+            other.executescript("INSERT INTO meta VALUES ('case', 'new')")
+            assert ledger.meta("case") is None
+        assert ledger.meta("case") == "new"
+
+
+def test_only_a_state_that_differs_is_a_new_revision(tmp_path):
+    with open_ledger(tmp_path / "rtops.db", create=True) as ledger:
+        for storage_hm3 in (500, 500, 400):
+            plans.add_state(ledger, START, {"a": {"storage_start_hm3": storage_hm3, "source": "observed"}})
+        assert ledger.value("SELECT max(revision) FROM states") == 2
+        assert plans.state_of(ledger, START)["a"]["storage_start_hm3"] == 400
+
+
+def test_an_alert_is_written_again_only_when_it_says_something_else(tmp_path):
+    first = alerts.Finding("shortfall", "critical", "Short by 1 MW", "1 MW", details={"mw": 1})
+    second = alerts.Finding("shortfall", "warning", "Short by 2 MW", "2 MW", details={"mw": 2})
+    with open_ledger(tmp_path / "rtops.db", create=True) as ledger:
+        for finding in (first, second, first):
+            alerts.report(ledger, finding, START.begins)
+            assert [alert["title"] for alert in alerts.open_alerts(ledger)] == [finding.title]
+        changes = ledger.value("SELECT total_changes()")
+        alerts.report(ledger, first, START.begins)
+        assert ledger.value("SELECT total_changes()") == changes
