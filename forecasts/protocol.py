@@ -47,7 +47,7 @@ class History:
 class Forecast:
     """The flows to plan on. `notes` reach the plan's reader.
 
-    `scenarios_m3s` stacks equally likely futures. With `hedge`, the plan leaves room for their floods.
+    `scenarios_m3s` stacks equally likely futures. `hedge` asks for a hedged plan, unless the settings say otherwise.
     """
 
     natural_m3s: Array

@@ -15,6 +15,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def cache_folder(tmp_path_factory, worker_id):
+    """New for each run, and shared by its workers."""
+    own = tmp_path_factory.getbasetemp()
+    os.environ["XDG_CACHE_HOME"] = str(folder := (own if worker_id == "master" else own.parent) / "cache")
+    return folder
+
+
 @pytest.fixture(autouse=True)
 def _alone(tmp_path, monkeypatch):
     """No test sees the developer's own settings, or leaves a file in the checkout."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtops.backtest import scores, workers
+from rtops.backtest import foresight, scores, workers
 from rtops.backtest.recorded import metered, recorded_operation
 from rtops.backtest.replay import Replay, Run, run_replay
 from rtops.errors import InputError
@@ -61,16 +61,15 @@ class Backtest:
         for name, run in self.runs.items():
             found[name] |= self._gain(run.operation, energy_mw.get(RECORDED), energy_mw[name]) | {
                 "share_of_perfect_pct": _percent(energy_mw[name], energy_mw.get("perfect")),
-                "gap_closed_pct": _percent(
-                    energy_mw[name] - energy_mw["mean"], energy_mw["perfect"] - energy_mw["mean"]
-                )
-                if {"mean", "perfect"} <= energy_mw.keys()
-                else None,
+                "gap_closed_pct": _gap_closed_pct(energy_mw, name),
                 "fallbacks": run.fallbacks,
                 "median_solve_seconds": float(np.median(run.solve_seconds)),
-                "alerts": scores.alert_record(basis.shortfall_mw(run.operation), run.warned),
+                **self._foresight(run),
                 "notes": list(run.notes),
             }
+            if basis.window.grid:
+                cost = {name: row["cost_avg_per_hour"] for name, row in found.items()}
+                found[name]["cost_gap_closed_pct"] = _gap_closed_pct(cost, name)
         return {
             "case": case.name,
             "synthetic": case.synthetic,
@@ -79,7 +78,7 @@ class Backtest:
             "demand_mw": as_json(basis.demand_mw),
             RECORDED: recorded and found[RECORDED] | {"metered": metered(case, basis.window, recorded)},
             "runs": {name: found[name] for name in self.runs},
-            "notes": self._notes(),
+            "notes": [*self._notes(), *self._grid_notes()],
             "settings": self.replay.settings.for_case(case.grid is not None).model_dump(
                 mode="json", exclude={"forecast"}
             ),
@@ -99,6 +98,14 @@ class Backtest:
             )
         return ({RECORDED: recorded} if recorded else {}) | {name: run.operation for name, run in self.runs.items()}
 
+    def _foresight(self, run: Run) -> dict[str, Any]:
+        short_mw = self._basis.shortfall_mw(run.operation)
+        warnings = foresight.warning_scores(short_mw, run.warned, run.outlooks, self.replay.start.number)
+        return {
+            "alerts": foresight.alert_record(short_mw, run.warned) | warnings,
+            "bands_held_pct": foresight.bands_held_pct(run.outlooks, *self._basis.in_outlook_terms(run.operation)),
+        }
+
     def _series(self, operation: Operation) -> dict[str, Any]:
         cascade = self.replay.case.cascade
         return {
@@ -116,6 +123,12 @@ class Backtest:
         monthly = basis.won_mw_months(operation) - basis.won_mw_months(self._operations[RECORDED])
         interval = scores.gain_interval_pct(monthly, recorded_mw * basis.window.hours.sum() / MEAN_MONTH_HOURS)
         return {"gain_pct": _percent(energy_mw - recorded_mw, recorded_mw), "gain_interval_pct": interval}
+
+    def _grid_notes(self) -> list[str]:
+        if not self._basis.window.grid:
+            return []
+        price = self._basis.stored_energy_price_per_mwh
+        return [f"Cost prices the difference in ending stored energy at {price:,.2f} a MWh; the raw cost does not."]
 
     def _notes(self) -> list[str]:
         if RECORDED not in self._operations:
@@ -151,6 +164,12 @@ def all_runs(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The record first, if there is one."""
     runs: dict[str, dict[str, Any]] = figures["runs"]
     return ({"recorded": figures["recorded"]} if figures["recorded"] else {}) | runs
+
+
+def _gap_closed_pct(by_run: dict[str, float], name: str) -> float | None:
+    if not {"mean", "perfect"} <= by_run.keys():
+        return None
+    return _percent(by_run[name] - by_run["mean"], by_run["perfect"] - by_run["mean"])
 
 
 def _percent(part: float, whole: float | None) -> float | None:

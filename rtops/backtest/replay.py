@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.lessons import remembered_lesson
 from rtops.planning.cycle import PlanRequest, horizon_end_for, plan_month
+from rtops.planning.outlook import Outlook
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import advance, starting_state
@@ -46,6 +48,7 @@ class Run:
     first_fallback: Plan | None
     notes: tuple[str, ...]
     solve_seconds: list[float]
+    outlooks: list[Outlook | None]
 
 
 def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> Run:
@@ -54,16 +57,22 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
     replay_end = horizon_end_for(case, state, settings.terminal, replay.start + (replay.months - 1))
     unrecorded = replace(case, records={})  # what the operator did must not steer the replay
     operations, warned, fallbacks, seconds, notes = [], [], [], [], dict[str, str]()
+    outlooks = []
     for t in range(replay.months):
         if settings.terminal != "value" and replay.months - t <= settings.months:  # the replay's end is in reach
             chosen = settings.model_copy(update={"months": replay.months - t})
-            request = PlanRequest(unrecorded, state, chosen, forecaster, replay_end)
+            request = PlanRequest(unrecorded, state, chosen, forecaster, replay_end, remembered_lesson)
         else:
-            request = PlanRequest.of(unrecorded, state, settings.model_copy(update={"terminal": "value"}), forecaster)
+            request = PlanRequest.of(
+                unrecorded, state, settings.model_copy(update={"terminal": "value"}), forecaster, remembered_lesson
+            )
         plan = plan_month(request)
-        state, operation = advance(unrecorded, state, plan.guideline, settings)
+        price = plan.grid.subsystems["marginal_cost_per_mwh"][0] if plan.grid else None
+        state, operation = advance(unrecorded, state, plan.guideline, price, settings)
+        outlooks.append(plan.outlook)
         operations.append(operation)
-        ahead = warned_months(plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist())
+        short_mw, chances = plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist()
+        ahead = warned_months(short_mw, chances, plan.forecast.hedge)
         warned.append([t + k for k in ahead if t + k < replay.months])
         if plan.fallback_reasons:
             fallbacks.append(plan)
@@ -71,4 +80,12 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
         for note in plan.notes:
             notes["".join(filter(str.isalpha, note))] = note  # one of each, whatever its figures
         on_month()
-    return Run(joined(operations), warned, len(fallbacks), next(iter(fallbacks), None), tuple(notes.values()), seconds)
+    return Run(
+        joined(operations),
+        warned,
+        len(fallbacks),
+        next(iter(fallbacks), None),
+        tuple(notes.values()),
+        seconds,
+        outlooks,
+    )

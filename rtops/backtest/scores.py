@@ -17,6 +17,7 @@ from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array
 from rtops.system.shortfall import shortfall_mw
 from rtops.system.simulation import Operation
+from rtops.system.stored_energy import stored_energy_of
 from rtops.system.window import Window, window_of
 
 BLOCK_MONTHS = 12
@@ -59,10 +60,24 @@ class ScoringBasis:
 
     @cached_property
     def stored_energy_price_per_mwh(self) -> float:
-        """What a difference in ending storage is worth, alike for every run."""
+        """What a difference in ending storage is worth, alike for every run: the price in a year of usual inflow."""
         assert self.window.grid
         usual_mw = typical_generation_mw(self.window, self.mean_natural_m3s).sum(axis=1).mean()
         return usual_price_per_mwh(self.window.grid, float(usual_mw))
+
+    def in_outlook_terms(self, operation: Operation) -> tuple[dict[str, Array], dict[str, Array]]:
+        """What came, for the whole system and by subsystem, under the keys of the outlook's bands."""
+        grid, dispatch = self.window.grid, operation.dispatch
+        if not grid or not dispatch:
+            stored = self.stored_mw_months(operation.storage_end_hm3)
+            return {"stored_energy_p{}_mw_months": stored, "generation_p{}_mw": operation.generation_mw.sum(axis=1)}, {}
+        stored = stored_energy_of(self.window, self.mean_natural_m3s).mw_months(operation.storage_end_hm3)
+        has_load = grid.load_mw.any(axis=(0, 1))
+        return {}, {
+            "stored_energy_p{}_mw_months": grid.by_subsystem(stored, grid.plant_subsystem),
+            "thermal_p{}_mw": grid.by_subsystem(grid.monthly(dispatch.thermal_mw), grid.thermals.subsystem),
+            "marginal_cost_p{}_per_mwh": grid.monthly(dispatch.marginal_cost_per_mwh) * has_load,
+        }
 
 
 def figures(basis: ScoringBasis, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
@@ -105,19 +120,3 @@ def gain_interval_pct(gain_mw_months: Array, baseline_mw_months: float) -> list[
     starts = np.random.default_rng(0).integers(count, size=(_RESAMPLES, -(-count // BLOCK_MONTHS), 1))
     drawn = (starts + np.arange(BLOCK_MONTHS)).reshape(_RESAMPLES, -1)[:, :count] % count
     return [float(x) for x in 100 * np.quantile(gain_mw_months[drawn].sum(axis=1), (0.05, 0.95)) / baseline_mw_months]
-
-
-def alert_record(shortfall_mw: Array, warned: list[list[int]]) -> dict[str, Any]:
-    """Counted in months. The lead is from the first plan that warned of a month; 0 is that month's own plan."""
-    first_warned: dict[int, int] = {}
-    for issued, months in enumerate(warned):
-        for month in months:
-            first_warned.setdefault(month, issued)
-    short = set(np.flatnonzero(shortfall_mw).tolist())
-    leads = [month - first_warned[month] for month in short & first_warned.keys()]
-    return {
-        "shortfalls": len(short),
-        "foreseen": len(leads),
-        "median_lead_months": float(np.median(leads)) if leads else None,
-        "false_alarms": len(first_warned.keys() - short),
-    }

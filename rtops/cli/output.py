@@ -63,7 +63,9 @@ def save(path: Path | None, text: Callable[[], str]) -> None:
 
 
 @contextmanager
-def progress(months: int) -> Iterator[Callable[[int], None]]:
+def progress(
+    total: int, doing: str = "replaying", done_text: str = "replayed {} of {} months"
+) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and a line at each tenth elsewhere."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -76,13 +78,13 @@ def progress(months: int) -> Iterator[Callable[[int], None]]:
         disable=not sys.stderr.isatty(),
         redirect_stdout=False,
     ) as bar:
-        task, done = bar.add_task("replaying", total=months), 0
+        task, done = bar.add_task(doing, total=total), 0
 
         def advance(count: int) -> None:
             nonlocal done
             bar.advance(task, count)
-            if bar.disable and 10 * (done + count) // months > 10 * done // months:
-                print(f"replayed {done + count} of {months} months", file=sys.stderr)
+            if bar.disable and 10 * (done + count) // total > 10 * done // total:
+                print(done_text.format(done + count, total), file=sys.stderr)
             done += count
 
         yield advance

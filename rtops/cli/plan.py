@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 
 from rtops.cli import options as o
+from rtops.cli.output import progress
 from rtops.cli.planning_flags import Planning, with_planning_flags
 
 
@@ -27,12 +29,15 @@ def plan(
     settings = o.settings_from(config, case, start, months=months, forecast=forecast, **planning)
     loaded = o.case_of(settings)
     from rtops.cli.plan_view import present
+    from rtops.inputs.lessons import remembered_lesson
     from rtops.inputs.plan_request import request_for
     from rtops.planning.cycle import plan_month
     from rtops.reports.reproducer import with_reproducer
     from rtops.store.record import PlanRecord
 
-    made = plan_month(request_for(loaded, settings.start, settings.planning))
+    learning = partial(progress, doing="learning the value of water", done_text="learning the value of water: {} of {}")
+    learner = partial(remembered_lesson, progress=learning)
+    made = plan_month(request_for(loaded, settings.start, settings.planning, learner))
     made = with_reproducer(loaded, made, settings.reproducers)
     if made.fallback_reasons:
         logging.getLogger(__name__).warning("fell back to %s; replay it with: %s", made.method.upper(), made.reproducer)

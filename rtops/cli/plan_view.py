@@ -43,6 +43,8 @@ def say_guideline(plan: PlanRecord) -> None:
         say(f"Subsystems in {plan.months[0]}, in average MW. Costs are per MWh, and storage is at the month's end.")
         _say_rows(plan_tables.subsystem_rows(plan))
     say(f"Guideline for {plan.months[0]}")
+    if any(plant.load_following_order for plant in plan.plants.values()):
+        say("If inflows fall short of the load, reservoirs make it up in the order under Follows load, from 1.")
     _say_rows(*plan_tables.guideline_rows(plan))
 
 

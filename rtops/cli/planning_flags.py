@@ -23,6 +23,8 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {  # by setting: its type, flag, 
     "total_demand_mw": (float, "--total-demand-mw", "X", "The whole load, for complement."),
     "price": (float, "--price", "X", "The price of a MWh, for profit."),
     "terminal": (str, "--terminal", "initial|records|value", "How the horizon ends."),
+    "hedge": (bool, "--hedge/--no-hedge", "", "Allow for floods and droughts. Left out, the forecaster decides."),
+    "risk_aversion": (float, "--risk-aversion", "0..1", "How much more a hedged plan weighs dry months."),
     "max_drawdown_fraction": (float, "--max-drawdown", "FRACTION", "The most useful storage drawn in a month."),
     "lp_solver": (str, "--lp-solver", "simplex|ipm", "Simplex or interior point."),
 }
@@ -51,7 +53,7 @@ def with_planning_flags(*without: str) -> Callable[[Command], Command]:
 
 def _parameter(key: str) -> inspect.Parameter:
     kind, flag, placeholder, about = _FLAGS[key]
-    annotation = Annotated[kind | None, Option(flag, metavar=placeholder, help=about)]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, Option(flag, metavar=placeholder or None, help=about)]  # type: ignore[valid-type]
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -84,4 +84,4 @@ def _check_together(settings: Settings, case: Case) -> None:
     from rtops.inputs.plan_request import request_for
     from rtops.planning.cycle import problem_for
 
-    problem_for(request_for(case, settings.start, settings.planning))
+    problem_for(request_for(case, settings.start, settings.planning.changed(hedge=False)))

@@ -6,8 +6,9 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
+from rtops.daemon.shortfalls_ahead import predicted_shortfalls
 from rtops.planning import warning
-from rtops.store.alerts import SEVERITIES, Finding
+from rtops.store.alerts import Finding
 from rtops.store.record import PlanRecord
 from rtops.store.status import waiting_text
 from rtops.system.grid.dispatch import Dispatch
@@ -21,7 +22,7 @@ MOST_PROVISIONAL_MONTHS = 2
 
 
 def in_plan(plan: PlanRecord) -> list[Finding]:
-    return [*_predicted_shortfall(plan), *_predicted_deficits(plan), *_limits_broken(plan), *_fallback(plan)]
+    return [*predicted_shortfalls(plan), *_limits_broken(plan), *_fallback(plan)]
 
 
 def in_month(followed: PlanRecord, generation_mw: Array) -> list[Finding]:
@@ -90,58 +91,6 @@ def delivery_failing(channel: str, reason: str) -> Finding:
 def undeliverable(channel: str, reason: str) -> Finding:
     body = f"{reason}\nLater messages are not held up. For InfluxDB, mend the cause and run `rtops republish`."
     return Finding("undeliverable", "warning", f"A message to {channel} was given up", body, channel)
-
-
-def _predicted_shortfall(plan: PlanRecord) -> list[Finding]:
-    months, system = plan.months, plan.system
-    short_mw, chances = system.shortfall_mw, system.shortfall_probability
-    if any(v.kind == "demand" and v.subsystem for v in plan.violations):
-        return []  # the subsystems have alerts of their own
-    demand_mw = [mw or 0.0 for mw in system.demand_mw]
-    if not (warned := warning.warned_months(short_mw, chances)):
-        return []
-    first = next((t for t in warned if short_mw[t] > 0), warned[0])
-    worst = max(warned, key=short_mw.__getitem__)
-    chance = "" if chances[first] is None else f" (probability {chances[first]:.0%})"
-    if short_mw[first] > 0:
-        title = f"Demand shortfall of {short_mw[first]:,.1f} MW predicted for {months[first]}{chance}"
-        what = (
-            f"falls short in {sum(mw > 0 for mw in short_mw)} month(s). The worst is {months[worst]}: "
-            f"{short_mw[worst]:,.1f} MW of a demand of {demand_mw[worst]:,.1f} MW"
-        )
-    else:
-        title = f"Demand shortfall likely in {months[first]}{chance}"
-        what = f"meets demand on the forecast, but most scenarios fall short in {len(warned)} month(s)"
-    body = (
-        f"The plan for {months[0]} {what}.\nArrange other supply or reduce demand. `rtops guidelines` shows each month."
-    )
-    severity = max((warning.severity(t, short_mw[t] / demand_mw[t]) for t in warned), key=SEVERITIES.index)
-    details = {"month": months[first], "shortfall_mw": short_mw[first], "probability": chances[first]}
-    return [Finding("predicted_shortfall", severity, title, body, details=details)]
-
-
-def _predicted_deficits(plan: PlanRecord) -> list[Finding]:
-    found = []
-    for name, subsystem in plan.subsystems.items():
-        short = [plan.months.index(v.month) for v in plan.violations if (v.kind, v.subsystem) == ("demand", name)]
-        if not short:
-            continue
-        deficit_mw, load_mw = subsystem.deficit_mw, subsystem.load_mw
-        first, worst = short[0], max(short, key=deficit_mw.__getitem__)
-        by_block = {block: each.subsystems[name].deficit_mw[worst] for block, each in plan.blocks.items()}
-        blocks = ", ".join(f"{mw:,.1f} MW in the {block} block" for block, mw in by_block.items() if mw > 0)
-        title = f"Demand shortfall of {deficit_mw[first]:,.1f} MW in {name} predicted for {plan.months[first]}"
-        body = (
-            f"The plan for {plan.months[0]} falls short in {name} in {len(short)} month(s). The worst is "
-            f"{plan.months[worst]}: {deficit_mw[worst]:,.1f} MW of a load of {load_mw[worst]:,.1f} MW on average"
-            f"{f' ({blocks})' if blocks else ''}.\n"
-            "Arrange other supply or reduce demand. `rtops guidelines` shows each month."
-        )
-        severity = max((warning.severity(t, deficit_mw[t] / load_mw[t]) for t in short), key=SEVERITIES.index)
-        details: dict[str, Any] = {"month": plan.months[first], "shortfall_mw": deficit_mw[first], "subsystem": name}
-        details["probability"] = plan.system.shortfall_probability[first]
-        found.append(Finding("predicted_shortfall", severity, title, body, name, details))
-    return found
 
 
 def _limits_broken(plan: PlanRecord) -> list[Finding]:

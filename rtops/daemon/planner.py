@@ -10,10 +10,12 @@ import numpy as np
 
 from rtops.daemon import findings
 from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.lessons import remembered_lesson
 from rtops.intake.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
+from rtops.planning.guideline import MONEY_KEY, PLANT_KEYS
 from rtops.planning.model.grid.dispatch import dispatch_of
-from rtops.planning.state import GUIDELINE_KEYS, State, advance, starting_state, with_observed_storage
+from rtops.planning.state import State, advance, starting_state, with_observed_storage
 from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings
 from rtops.store import alerts, observations, outbox, plans
@@ -81,7 +83,7 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
     # Only `perfect` is handed the folder's own record of the future.
     future = known_case.folder_case() if settings.planning.forecast == "perfect" else case
     forecaster = forecaster_named(settings.planning.forecast, future)
-    made = plan_month(PlanRequest.of(case, states[-1][1], settings.planning, forecaster))
+    made = plan_month(PlanRequest.of(case, states[-1][1], settings.planning, forecaster, remembered_lesson))
     plan = PlanRecord(**with_reproducer(case, made, settings.reproducers).to_dict())
     kind = "provisional plan" if due.provisional else "plan"
     with ledger.transaction():
@@ -111,7 +113,7 @@ def _states_up_to(
             # The month ran under the deck of its own time. A newer one knows nothing of it.
             lived, followed = known_case.case(ledger, month - 1), plans.plan_by_id(ledger, issued.id)
             opening = _state(lived, month - 1, before)
-            ended, operation = advance(lived, opening, _guideline(lived, followed), settings.planning)
+            ended, operation = advance(lived, opening, *_guideline(lived, followed), settings.planning)
             happened = _shortfalls(lived, month - 1, followed, operation, settings)
             before = _by_plant(lived.cascade.ids, ended)
         case = known_case.case(ledger, month)
@@ -150,8 +152,15 @@ def _state(case: Case, month: Month, plants: plans.Json) -> State:
     return State(month, np.array([p["storage_start_hm3"] for p in found]), tuple(p["source"] for p in found))
 
 
-def _guideline(case: Case, plan: PlanRecord) -> dict[str, Array]:
-    return {
-        key: np.array([getattr(plant, key)[0] if plant else 0.0 for plant in map(plan.plants.get, case.cascade.ids)])
-        for key in GUIDELINE_KEYS
+def _guideline(case: Case, plan: PlanRecord) -> tuple[dict[str, Array], Array | None]:
+    """The plan's first month by plant, and its marginal costs by subsystem."""
+    plants = [plan.plants.get(plant_id) for plant_id in case.cascade.ids]
+    weighs_cost = all(plant.water_value_per_hm3 for plant in plan.plants.values())
+    planned = {
+        key: np.array([getattr(plant, key)[0] if plant else 0.0 for plant in plants])
+        for key in (*PLANT_KEYS, *([MONEY_KEY] if weighs_cost else []))
     }
+    if not case.grid:
+        return planned, None
+    subsystems = map(plan.subsystems.get, case.grid.subsystems)
+    return planned, np.array([each.marginal_cost_per_mwh[0] if each else 0.0 for each in subsystems])

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.lessons import remembered_lesson
 from rtops.planning.cycle import PlanRequest
+from rtops.planning.hedging.hedge import Learner
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import starting_state
 from rtops.system.case import Case
 
 
-def request_for(case: Case, start: str | None, settings: PlanSettings) -> PlanRequest:
+def request_for(
+    case: Case, start: str | None, settings: PlanSettings, learner: Learner = remembered_lesson
+) -> PlanRequest:
     """From the case's own storages. With no `start`, the case decides the first month."""
     state = starting_state(case, case.first_month(start))
-    return PlanRequest.of(case, state, settings, forecaster_named(settings.forecast, case))
+    return PlanRequest.of(case, state, settings, forecaster_named(settings.forecast, case), learner)

@@ -11,10 +11,13 @@ from time import perf_counter
 
 import numpy as np
 
-from forecasts import Forecast, Forecaster
+from forecasts import Forecast, Forecaster, History
 from forecasts.mean import monthly_means_m3s
 from rtops.errors import InputError
 from rtops.planning.ahead import demand_ahead, forecast_from, history_before
+from rtops.planning.hedging.droughts import EnergyValues
+from rtops.planning.hedging.hedge import LEAST_MONTHS, Learner, energy_values, hedge_for
+from rtops.planning.hedging.training import Course
 from rtops.planning.methods import solve
 from rtops.planning.model.horizon import HorizonEnd, StorageTarget, WaterValue
 from rtops.planning.model.inputs import PlanInputs
@@ -24,6 +27,7 @@ from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State
 from rtops.system.case import Case
 from rtops.system.months import Month
+from rtops.system.series import Array
 from rtops.system.window import window_of
 
 _COST_IS_NOT_WEIGHED = (
@@ -41,45 +45,81 @@ class PlanRequest:
     settings: PlanSettings
     forecaster: Forecaster
     horizon_end: HorizonEnd
+    learner: Learner = Course.learn
 
     @classmethod
-    def of(cls, case: Case, state: State, settings: PlanSettings, forecaster: Forecaster) -> PlanRequest:
+    def of(
+        cls, case: Case, state: State, settings: PlanSettings, forecaster: Forecaster, learner: Learner
+    ) -> PlanRequest:
         """With the end of the horizon that the settings ask for."""
         last = state.month + (settings.months - 1)
-        return cls(case, state, settings, forecaster, horizon_end_for(case, state, settings.terminal, last))
+        return cls(case, state, settings, forecaster, horizon_end_for(case, state, settings.terminal, last), learner)
 
 
 def plan_month(request: PlanRequest) -> Plan:
     began = perf_counter()
-    problem, forecast, notes = problem_for(request)
-    plan = plan_of(request.case, request.state, forecast, problem, solve(problem))
+    problem, forecast, values, notes = problem_for(request)
+    plan = plan_of(request.case, request.state, forecast, values, problem, solve(problem))
     return replace(plan, notes=notes, solve_seconds=perf_counter() - began)
 
 
-def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, tuple[str, ...]]:
-    """The problem to solve, the forecast in it, and notes for the plan's reader."""
-    case, state, settings, forecaster = request.case, request.state, request.settings, request.forecaster
-    settings = settings.for_case(has_grid=case.grid is not None)
+def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyValues], tuple[str, ...]]:
+    """The problem to solve, the forecast in it, the value of stored energy, and notes for the plan's reader."""
+    case, state = request.case, request.state
+    settings = request.settings.for_case(has_grid=case.grid is not None)
     history = history_before(case, state.month)
-    forecast = forecast_from(history, forecaster, state.month, settings.months)
-    demand, notes = demand_ahead(case, state.month, settings)
-    typical_of = history.natural_m3s if len(history.natural_m3s) else forecast.natural_m3s
-    inputs = PlanInputs(
-        window=window_of(case, state.month, settings.months, settings.head_at, settings.max_drawdown_fraction),
-        start_hm3=state.storage_hm3,
-        natural_m3s=forecast.natural_m3s,
-        mean_natural_m3s=monthly_means_m3s(typical_of, history.first_index).mean(axis=0),
-        demand=demand,
-        settings=settings,
-        hedged_m3s=forecast.scenarios_m3s if forecast.hedge else None,
-    )
+    forecast = forecast_from(history, request.forecaster, state.month, settings.months)
+    inputs, notes = _inputs(request, settings, history, forecast)
+    hedge, values = None, []
+    wants_hedge = forecast.hedge if settings.hedge is None else settings.hedge
+    if forecast.scenarios_m3s is not None and (wants_hedge or "cost" in inputs.shares):
+        year_on, scenarios_m3s = _a_year_or_more(request, inputs, history, forecast.scenarios_m3s)
+        values = energy_values(year_on, history, scenarios_m3s if wants_hedge else None)
+        if wants_hedge:
+            hedge = hedge_for(case, inputs, history, scenarios_m3s, values, request.learner)
+    elif settings.hedge:
+        notes.append("The forecaster gives no scenarios, so the plan is not hedged.")
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
         notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
     if inputs.window.grid and "cost" not in inputs.shares:
         notes.append(_COST_IS_NOT_WEIGHED)
     if inputs.window.grid and (last := inputs.window.grid.repeats_after):
         notes.append(f"The grid's load is given to {last}, and the last twelve months of its tables repeat after that.")
-    return build_problem(inputs, request.horizon_end), forecast, (*case.notes, *forecast.notes, *notes)
+    problem = build_problem(inputs, request.horizon_end, hedge)
+    return problem, replace(forecast, hedge=hedge is not None), values, (*case.notes, *forecast.notes, *notes)
+
+
+def _inputs(
+    request: PlanRequest, settings: PlanSettings, history: History, forecast: Forecast
+) -> tuple[PlanInputs, list[str]]:
+    case, month = request.case, request.state.month
+    demand, notes = demand_ahead(case, month, settings)
+    typical_of = history.natural_m3s if len(history.natural_m3s) else forecast.natural_m3s
+    inputs = PlanInputs(
+        window=window_of(case, month, settings.months, settings.head_at, settings.max_drawdown_fraction),
+        start_hm3=request.state.storage_hm3,
+        natural_m3s=forecast.natural_m3s,
+        mean_natural_m3s=monthly_means_m3s(typical_of, history.first_index).mean(axis=0),
+        demand=demand,
+        settings=settings,
+    )
+    return inputs, notes
+
+
+def _a_year_or_more(
+    request: PlanRequest, inputs: PlanInputs, history: History, scenarios_m3s: Array
+) -> tuple[PlanInputs, Array]:
+    """The value of water needs every season. A shorter horizon is carried on with the long-term means."""
+    months = inputs.settings.months
+    if months >= LEAST_MONTHS:
+        return inputs, scenarios_m3s
+    known_m3s, first = history.natural_m3s, history.first_index
+    if not len(known_m3s):
+        known_m3s, first = inputs.natural_m3s, request.state.month.index
+    later_m3s = monthly_means_m3s(known_m3s, first)[(request.state.month.index + np.arange(months, LEAST_MONTHS)) % 12]
+    longer = Forecast(np.vstack([inputs.natural_m3s, later_m3s]))
+    year_on = _inputs(request, inputs.settings.model_copy(update={"months": LEAST_MONTHS}), history, longer)[0]
+    return year_on, np.concatenate([scenarios_m3s, np.tile(later_m3s, (len(scenarios_m3s), 1, 1))], axis=1)
 
 
 def horizon_end_for(case: Case, state: State, terminal: str, last: Month) -> HorizonEnd:

@@ -11,12 +11,14 @@ import pandas as pd
 
 from forecasts import Forecast
 from rtops.planning.grid_plan import GridPlan, grid_plan_of, water_values
+from rtops.planning.guideline import Guideline
+from rtops.planning.hedging.droughts import EnergyValues
 from rtops.planning.methods import Solved
 from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.margins import Violation, binding_limits, violations_of
 from rtops.planning.model.objectives import OBJECTIVES
 from rtops.planning.model.problem import Problem
-from rtops.planning.risk import shortfall_probability
+from rtops.planning.outlook import Outlook, outlook_of
 from rtops.planning.settings import Method, PlanSettings
 from rtops.planning.solvers.program import ABSENT
 from rtops.planning.state import State
@@ -50,6 +52,8 @@ class Plan:
     settings: PlanSettings
     plant_subsystems: dict[str, str | None]
     grid: GridPlan | None
+    outlook: Outlook | None
+    load_following: dict[str, list[Any]]  # by JSON key and plant, for the first month
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
     reproducer: str | None = None
@@ -77,6 +81,13 @@ class Plan:
     def system_table(self) -> pd.DataFrame:
         """One row for each month."""
         return pd.DataFrame(self.system, self._periods())
+
+    def outlook_table(self) -> pd.DataFrame:
+        """One row for each month and subsystem, and one for the whole `system`. It is empty with no scenarios."""
+        if not (outlook := self.outlook):
+            return pd.DataFrame()
+        whole = self._table(outlook.system, subsystem=["system"])
+        return pd.concat([whole, self._table(outlook.subsystems, subsystem=outlook.subsystem_ids)]).sort_index()
 
     def violation_table(self) -> pd.DataFrame:
         places = ["subsystem", "group", "region"] if self.grid else []
@@ -134,11 +145,14 @@ class Plan:
                     "storage_source": self.state.sources[i],
                     **{key: values[i] for key, values in by_plant.items()},
                     "binding": self.binding[i],
+                    **{key: values[i] for key, values in self.load_following.items()},
                     **({"subsystem": self.plant_subsystems[plant]} if self.grid else {}),
                 }
                 for i, (plant, name) in enumerate(self.plant_names.items())
             },
             "system": {name: as_json(values) for name, values in self.system.items()},
+            "hedged": self.forecast.hedge,
+            "outlook": self.outlook and self.outlook.to_dict(),
             "violations": self._violations(),
             "fallback_reasons": list(self.fallback_reasons),
             "reproducer": self.reproducer,
@@ -163,11 +177,41 @@ def forecast_columns(forecast: Forecast) -> dict[str, Array]:
     return {"natural_inflow_m3s": forecast.natural_m3s} | ends
 
 
-def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solved: Solved) -> Plan:
+def plan_of(
+    case: Case, state: State, forecast: Forecast, values: Sequence[EnergyValues], problem: Problem, solved: Solved
+) -> Plan:
     inputs, outcome = problem.inputs, solved.outcome
     window, cascade, operation, duals = inputs.window, inputs.window.cascade, outcome.operation, outcome.solution.duals
     demand_cost = np.where(problem.demand_rows == ABSENT, 0.0, duals[problem.demand_rows]) / inputs.month_weight[:, 0]
     objectives = {name: OBJECTIVES[name](inputs) for name in ("energy", "spill")} | problem.objectives
+    plants = {
+        "storage_end_hm3": operation.storage_end_hm3,
+        "turbined_m3s": operation.turbined_m3s,
+        "spill_m3s": operation.spill_m3s,
+        "generation_mw": operation.generation_mw,
+        "head_m": operation.head_m,
+        "water_value_mwh_per_hm3": -duals[problem.balance_rows] * MEAN_MONTH_HOURS,
+        **forecast_columns(forecast),
+        "evaporation_m3s": operation.evaporation_m3s,
+        "withdrawal_m3s": window.withdrawal_m3s,
+        "missing_m3s": operation.missing_m3s,
+        "min_storage_hm3": window.floor_hm3,
+        "max_storage_hm3": window.ceiling_hm3,
+        **water_values(problem, duals),
+    }
+    grid = grid_plan_of(problem, operation, duals)
+    guidelines = [
+        Guideline(
+            window,
+            t,
+            {key: by_month[t] for key, by_month in plants.items()},
+            {name: float(by_month[t]) for name, by_month in inputs.demand.items()},
+            operation.dispatch,
+            grid.subsystems["marginal_cost_per_mwh"][t] if grid else None,
+        )
+        for t in range(len(window.months))
+    ]
+    outlook = outlook_of(inputs, operation, guidelines, forecast.scenarios_m3s, values)
     return Plan(
         case=case.name,
         synthetic=case.synthetic,
@@ -178,27 +222,15 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         state=state,
         forecast=forecast,
         horizon_end=problem.horizon_end,
-        plants={
-            "storage_end_hm3": operation.storage_end_hm3,
-            "turbined_m3s": operation.turbined_m3s,
-            "spill_m3s": operation.spill_m3s,
-            "generation_mw": operation.generation_mw,
-            "head_m": operation.head_m,
-            "water_value_mwh_per_hm3": -duals[problem.balance_rows] * MEAN_MONTH_HOURS,
-            **forecast_columns(forecast),
-            "evaporation_m3s": operation.evaporation_m3s,
-            "withdrawal_m3s": window.withdrawal_m3s,
-            "missing_m3s": operation.missing_m3s,
-            "min_storage_hm3": window.floor_hm3,
-            "max_storage_hm3": window.ceiling_hm3,
-            **water_values(problem, duals),
-        },
+        plants=plants,
         system={
             "generation_mw": operation.generation_mw.sum(axis=1),
             "demand_mw": inputs.hydro_demand_mw,
             "total_demand_mw": inputs.total_demand_mw,
             "shortfall_mw": np.max([m.breach.sum(axis=1) for m in outcome.margins if m.kind == "demand"], axis=0),
-            "shortfall_probability": shortfall_probability(inputs, operation, forecast.scenarios_m3s),
+            "shortfall_probability": outlook.system["deficit_probability"]
+            if outlook
+            else np.full(len(window.months), np.nan),
             "stored_energy_mw_months": stored_energy_mw_months(
                 window, inputs.mean_natural_m3s, operation.storage_end_hm3
             ),
@@ -213,5 +245,7 @@ def plan_of(case: Case, state: State, forecast: Forecast, problem: Problem, solv
         fallback_reasons=solved.failures,
         settings=inputs.settings,
         plant_subsystems={plant.id: plant.subsystem for plant in cascade.plants},
-        grid=grid_plan_of(problem, operation, duals),
+        grid=grid,
+        outlook=outlook,
+        load_following=guidelines[0].load_following(inputs.start_hm3),
     )

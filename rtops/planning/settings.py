@@ -41,6 +41,9 @@ class PlanSettings(BaseModel):
     months: int = Field(default=24, ge=1, le=MAX_MONTHS)
     method: Method = "nlp"
     forecast: str = "default"
+    hedge: bool | None = None
+    risk_aversion: float = Field(default=0.3, ge=0, le=1)
+    outlook_scenarios: int = Field(default=60, ge=0)
     objectives: dict[ObjectiveName, NotNegative] | None = None
     hold: dict[ObjectiveName, float] = {}
     terminal: Literal["initial", "records", "value"] = "value"

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from forecasts import Forecast, Forecaster, History
 from rtops.errors import InputError
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.plan import Plan
@@ -15,20 +13,11 @@ from rtops.planning.plan import Plan
 MOST_POINTS = 200
 
 
-class _Unhedged:
-    """The hedge would be a third objective, and bend the curve."""
-
-    def __init__(self, forecaster: Forecaster) -> None:
-        self._forecaster = forecaster
-
-    def forecast(self, history: History, months: int) -> Forecast:
-        return replace(self._forecaster.forecast(history, months), scenarios_m3s=None, hedge=False)
-
-
 def trace(request: PlanRequest, first: str, second: str, points: int) -> dict[str, Any]:
     """From the best of `first` to the best of `second`, in even steps of `second`.
 
     A value on the water left would be another objective too, so under that rule the plans end where they began.
+    For the same reason they are not hedged.
     """
     if first == second or not 2 <= points <= MOST_POINTS:
         cause = f"a trade-off needs two different objectives and 2 to {MOST_POINTS} points"
@@ -38,9 +27,13 @@ def trace(request: PlanRequest, first: str, second: str, points: int) -> dict[st
 
     def best(objective: str, other: str, **held: float) -> Plan:
         chosen = settings.changed(
-            objectives={objective: 1, other: 0}, hold={**settings.hold, **held}, terminal=terminal
+            objectives={objective: 1, other: 0},
+            hold={**settings.hold, **held},
+            terminal=terminal,
+            hedge=False,
+            outlook_scenarios=0,
         )
-        return plan_month(PlanRequest.of(case, request.state, chosen, _Unhedged(request.forecaster)))
+        return plan_month(PlanRequest.of(case, request.state, chosen, request.forecaster, request.learner))
 
     ends = best(first, second), best(second, first)
     levels = np.linspace(ends[0].objectives[second][0], ends[1].objectives[second][0], points)

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import isnan
 
-LIKELY = 0.5  # the probability from which a month is warned of, even if the plan itself meets demand
+# The probability from which a month is warned of. A far month is seen again by many plans, so it can wait.
+NEAR_MONTHS, NEAR_PROBABILITY, FAR_PROBABILITY = 3, 0.1, 0.7
 
 
-def warned_months(shortfall_mw: Sequence[float], probability: Sequence[float | None]) -> list[int]:
-    """Positions in the horizon."""
-    return [t for t, (mw, p) in enumerate(zip(shortfall_mw, probability, strict=True)) if mw > 0 or (p or 0) >= LIKELY]
+def warned_months(shortfall_mw: Sequence[float], probability: Sequence[float | None], is_hedged: bool) -> list[int]:
+    """Positions in the horizon. A hedged plan is cautious, so its own far shortfalls count only if they are probable."""
+    warned = []
+    for t, (mw, chance) in enumerate(zip(shortfall_mw, probability, strict=True)):
+        is_near, has_chance = t <= NEAR_MONTHS, chance is not None and not isnan(chance)
+        is_probable = (chance or 0.0) >= (NEAR_PROBABILITY if is_near else FAR_PROBABILITY)
+        if is_probable or (mw > 0 and (is_near or not is_hedged or not has_chance)):
+            warned.append(t)
+    return warned
 
 
 def severity(months_ahead: int, share_of_demand: float) -> str:

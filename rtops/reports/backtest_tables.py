@@ -22,6 +22,7 @@ _ENERGY = {
 _COST = {
     "Cost an hour": "cost_avg_per_hour",
     "Raw cost": "raw_cost_avg_per_hour",
+    "Cost gap closed %": "cost_gap_closed_pct",
     "Thermal MW": "thermal_avg_mw",
     "Deficit MW": "deficit_avg_mw",
 }
@@ -33,6 +34,15 @@ _DEMAND = {
     "Median lead, months": "median_lead_months",
     "False alarms": "false_alarms",
 }
+_FORESIGHT = {
+    "Foreseen 3 months ahead %": "foreseen_3_months_pct",
+    "Warnings false %": "false_alarm_pct",
+    "Brier skill %": "brier_skill_pct",
+    "Storage in band %": "band_stored_energy",
+    "Hydro in band %": "band_generation",
+    "Thermal in band %": "band_thermal",
+    "Marginal cost in band %": "band_marginal_cost",
+}
 
 
 def score_tables(figures: dict[str, Any]) -> list[Table]:
@@ -40,6 +50,7 @@ def score_tables(figures: dict[str, Any]) -> list[Table]:
     rows = {
         name: run
         | run.get("alerts", {})
+        | {f"band_{key}": pct for key, pct in run.get("bands_held_pct", {}).items()}
         | {"interval": (ends := run.get("gain_interval_pct")) and f"{ends[0]:+.1f} to {ends[1]:+.1f}"}
         for name, run in all_runs(figures).items()
     }
@@ -47,9 +58,10 @@ def score_tables(figures: dict[str, Any]) -> list[Table]:
     chosen = [_ENERGY, _DEMAND] if any(figures["demand_mw"]) else [_ENERGY]
     if any("cost_avg_per_hour" in row for row in rows.values()):
         chosen = [_COST, _ENERGY, _DEMAND]
-    for columns in chosen:
+    for columns in [*chosen, _FORESIGHT]:
         shown = {label: key for label, key in columns.items() if any(row.get(key) is not None for row in rows.values())}
-        tables.append((["Run", *shown], [[name, *map(row.get, shown.values())] for name, row in rows.items()]))
+        if shown:
+            tables.append((["Run", *shown], [[name, *map(row.get, shown.values())] for name, row in rows.items()]))
     return tables
 
 

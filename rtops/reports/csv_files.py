@@ -44,6 +44,8 @@ def grid_csvs(plan: PlanRecord) -> dict[str, str]:
             for name, balance in block.subsystems.items()
         ],
     }
+    if plan.outlook and plan.outlook.subsystems:
+        tables["outlook"] = [({"subsystem": name}, series) for name, series in plan.outlook.subsystems.items()]
     return {name: _monthly_csv(plan, things) for name, things in tables.items() if things}
 
 

@@ -42,7 +42,12 @@ def grid_month_rows(plan: PlanRecord) -> Rows:
             for title in ("Hydro", "Thermal", "Curtailed", "Deficit")
         }
         | {"Stored %": _stored_pct(plan, t)}
-        | {f"Cost {name}": each.marginal_cost_per_mwh[t] for name, each in plan.subsystems.items() if any(each.load_mw)}
+        | _outlook_cells(plan, t)
+        | {
+            f"Price {name}": each.marginal_cost_per_mwh[t]
+            for name, each in plan.subsystems.items()
+            if any(each.load_mw)
+        }
         for t, month in enumerate(plan.months)
     ]
 
@@ -53,10 +58,8 @@ def month_rows(plan: PlanRecord) -> Rows:
         row: dict[str, Any] = {"Month": month, "Generation MW": system.generation_mw[t]}
         row["Stored MW-months"] = system.stored_energy_mw_months[t]
         if any(system.demand_mw):
-            probability = system.shortfall_probability[t]
             row |= {"Demand MW": system.demand_mw[t], "Short MW": system.shortfall_mw[t]}
-            row["Risk %"] = None if probability is None else round(100 * probability)
-        rows.append(row)
+        rows.append(row | _outlook_cells(plan, t))
     return rows
 
 
@@ -80,8 +83,20 @@ def _guideline_row(plant: PlantRecord) -> dict[str, Any]:
         "End hm³": plant.storage_end_hm3[0],
         "MW": plant.generation_mw[0],
         **water_value,
+        **({} if plant.load_following_reserve_m3s is None else {"Follows load": plant.load_following_order}),
         "Binds": " ".join(plant.binding[0]),
     }
+
+
+def _outlook_cells(plan: PlanRecord, position: int) -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    if plan.outlook:
+        low, high = (plan.outlook.system[f"stored_energy_p{level}_pct"][position] for level in (10, 90))
+        cells["Stored %, 10-90"] = f"{low:.0f}-{high:.0f}"
+    if plan.subsystems or any(plan.system.demand_mw):
+        probability = plan.system.shortfall_probability[position]
+        cells["Risk %"] = None if probability is None else round(100 * probability)
+    return cells
 
 
 def _total(plan: PlanRecord, key: str, position: int) -> float:

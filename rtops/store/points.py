@@ -63,7 +63,10 @@ def _plan_rows(plan: PlanRecord) -> Iterator[Row]:
             parts.append((measurement, {"plant": plant_id}, chosen))
         start = {"storage_start_hm3": plant.storage_start_hm3, "source": plant.storage_source}
         yield "state", plan.issued, {"plant": plant_id}, start | provisional
-    for measurement, tags, series in [*parts, *_grid_parts(plan)]:
+        if plant.load_following_reserve_m3s is not None:
+            turn = {"order": plant.load_following_order or 0, "reserve_m3s": plant.load_following_reserve_m3s}
+            yield "load_following", plan.issued, {"plant": plant_id}, turn | provisional
+    for measurement, tags, series in [*parts, *_grid_parts(plan), *_outlook_parts(plan)]:
         for t, month in enumerate(plan.months):
             fields = {key: values[t] for key, values in series.items() if values[t] is not None} | provisional
             yield measurement, month, tags, fields | {"issued": plan.issued}
@@ -80,6 +83,13 @@ def _grid_parts(plan: PlanRecord) -> Iterator[Part]:
     for block_name, block in plan.blocks.items():
         for name, balance in block.subsystems.items():
             yield "load_block", {"block": block_name, "subsystem": name}, balance.series() | block.series()
+
+
+def _outlook_parts(plan: PlanRecord) -> Iterator[Part]:
+    if plan.outlook:
+        yield "outlook", {}, plan.outlook.system
+        for name, series in plan.outlook.subsystems.items():
+            yield "subsystem_outlook", {"subsystem": name}, series
 
 
 def _observation_rows(received: Iterable[observations.Observation]) -> Iterator[Row]:

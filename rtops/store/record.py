@@ -45,6 +45,8 @@ class PlantRecord(_Record):
     subsystem: str | None = None
     water_value_per_hm3: Monthly | None = None
     water_value_per_mwh: Monthly | None = None
+    load_following_order: int | None = None
+    load_following_reserve_m3s: float | None = None
 
     def outflow_m3s(self, position: int) -> float:
         return self.turbined_m3s[position] + self.spill_m3s[position]
@@ -114,6 +116,14 @@ class LineRecord(_Record):
     max_mw: Monthly
 
 
+class OutlookRecord(_Record):
+    """Figures by month, under their JSON keys."""
+
+    scenarios: int
+    system: dict[str, MonthlyWithGaps]
+    subsystems: dict[str, dict[str, MonthlyWithGaps]]
+
+
 class ObjectiveRecord(_Record):
     value: float
     unit: str
@@ -143,6 +153,8 @@ class PlanRecord(_Record):
     thermals: dict[str, ThermalRecord] = {}
     interchange: list[LineRecord] = []
     blocks: dict[str, BlockRecord] = {}
+    hedged: bool | None = None
+    outlook: OutlookRecord | None = None
     issued: str = ""
     revision: int = 1
     provisional: bool = False

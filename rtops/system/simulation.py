@@ -97,11 +97,10 @@ def operate(
     )
 
 
-def most_turbined_m3s(window: Window) -> Array:
-    """The flow at which each plant reaches its flow limit or, when full, its power limit."""
-    full_hm3 = window.cascade.column("max_storage_hm3")
-    rate = window.physics.productivity_mw_per_m3s(full_hm3, window.max_turbine_m3s, 0.0)
-    return np.asarray(np.fmin(window.max_turbine_m3s, window.capacity_mw / np.fmax(rate, 1e-9)))
+def full_power_m3s(window: Window, storage_hm3: Array) -> Array:
+    """About the flow at which each plant reaches its power limit. Its turbines may take less."""
+    rate = window.physics.productivity_mw_per_m3s(storage_hm3, window.max_turbine_m3s, 0.0)
+    return np.asarray(window.capacity_mw / np.fmax(rate, 1e-9))
 
 
 def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: Mask) -> Operation:

@@ -30,11 +30,10 @@ class StoredEnergy:
     yield_curve: tuple[Array, ...]  # MW-months per hm³, by month and plant, as a polynomial in its useful storage
 
     def mw_months(self, storage_hm3: Array) -> Array:
-        """By month and by the plant that will generate it."""
-        cascade = self.window.cascade
-        useful_hm3 = np.broadcast_to(storage_hm3 - cascade.column("min_storage_hm3"), self.window.shape)
-        water_hm3 = np.zeros(self.window.shape)
-        np.add.at(water_hm3.T, self.plant, np.clip(useful_hm3[:, self.reservoir], 0.0, self.most_hm3).T)
+        """By month and by the plant that will generate it. Scenarios may come before the months."""
+        useful_hm3 = storage_hm3 - self.window.cascade.column("min_storage_hm3") + np.zeros(self.window.shape)
+        terms_hm3 = np.clip(useful_hm3[..., self.reservoir], 0.0, self.most_hm3)
+        water_hm3 = terms_hm3 @ (self.plant[:, None] == np.arange(useful_hm3.shape[-1])).astype(float)
         return np.asarray(water_hm3 * polynomial(self.yield_curve, np.fmax(useful_hm3, 0.0)))
 
     def max_mw_months(self) -> Array:

@@ -36,8 +36,14 @@ def test_severity_changes_where_the_docs_say(months_ahead, share_of_demand, expe
     assert severity(months_ahead, share_of_demand) == expected
 
 
-def test_a_month_is_warned_of_if_the_plan_or_half_of_the_scenarios_miss():
-    assert warned_months([0, 0.5, 0, 0, 0], [None, None, 0.49, 0.5, 0.9]) == [1, 3, 4]
+def test_a_near_month_is_warned_of_at_one_in_ten_and_a_far_one_at_seven():
+    assert warned_months([0] * 7, [None, 0.09, 0.1, 0.1, 0.69, 0.7, None], is_hedged=False) == [2, 3, 5]
+
+
+def test_only_a_hedged_plans_far_shortfalls_must_be_probable():
+    chances = [0.0, 0.0, 0.0, 0.0, 0.5, 0.7, None, np.nan]
+    assert warned_months([1] * 8, chances, is_hedged=False) == list(range(8))
+    assert warned_months([1] * 8, chances, is_hedged=True) == [0, 1, 2, 3, 5, 6, 7]
 
 
 @pytest.mark.parametrize(
@@ -149,7 +155,7 @@ def test_a_likely_shortfall_names_the_first_of_its_months(tmp_path):
     site.wake()
     alert = site.alerts()["predicted_shortfall"]
     assert alert["title"] == "Demand shortfall likely in 2001-05 (probability 60%)"
-    assert "most scenarios fall short in 2 month(s)" in alert["body"]
+    assert "scenarios fall short in 2 month(s)" in alert["body"]
 
 
 @pytest.mark.parametrize(("south_mw", "grade"), [(132, "warning"), (140, "critical")])

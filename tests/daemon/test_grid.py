@@ -50,7 +50,7 @@ def test_the_grid_reaches_the_ledger_influxdb_and_csv_files(tmp_path, influxd, c
     ):
         assert [row["mw"] for row in influxd.query(query)] == approx([50] * 6)
     said = cli("guidelines", "--config", site.config, "--csv", "plan.csv").out
-    assert said.index("Subsystems in 2001-04") < said.index("Upper") < said.index("Cost south")
+    assert said.index("Subsystems in 2001-04") < said.index("Upper") < said.index("Price south")
     written = (tmp_path / "plan-thermals.csv").read_text()
     assert float(next(csv.DictReader(written.splitlines()))["generation_mw"]) == approx(50)
     cycle = MonthlyCycle(load_settings(site.config), lambda: site.now)

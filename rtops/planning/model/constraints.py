@@ -14,6 +14,7 @@ from rtops.system.tailrace import NO_LIMIT_M3S
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
 SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
+_NEARNESS = 1.2  # for each month of the first year that it is nearer
 
 
 def water_balance(v: Variables) -> tuple[Index, Index]:
@@ -42,11 +43,13 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
     return rows, forgone
 
 
-def demand(v: Variables) -> Index:
-    """Equation 8."""
+def demand(v: Variables, is_hedged: bool) -> Index:
+    """Equation 8. A hedged plan knows that a far shortfall may not come, and is slow to ration for it."""
     demand_mw = v.inputs.demand["demand_mw"][:, None]
     rows = v.builder.rows(demand_mw, np.inf, demand_mw > 0)
     size = v.inputs.month_weight * v.lateness * SHORTFALL_COSTS
+    if is_hedged:
+        size *= _NEARNESS ** np.fmax(12 - np.arange(len(demand_mw)), 0)[:, None]
     step_mw = demand_mw * SHORTFALL_SHARES
     v.builder.add(rows, v.generation_mw)
     v.builder.add(rows, v.builder.slack("demand", step_mw > 0, step_mw, step_mw, size, size))

@@ -9,12 +9,13 @@ import numpy as np
 
 from rtops.planning.model.constraints import storage_slack
 from rtops.planning.model.inputs import PlanInputs
+from rtops.planning.model.storage_worth import StorageWorth
 from rtops.planning.model.variables import Variables
 from rtops.system.series import Array
 
-# The worth of each quarter of useful storage, from the bottom up, against generating with it now. Above 1 the
-# water is kept; the top quarter is worth less because it may be spilled, but never nothing.
-QUARTER_WORTH = np.array([[1.3], [1.2], [1.1], [0.9]])
+# A plain plan learns nothing. Its ending water is worth this, by quarter from the bottom up, against generating with
+# it now. Above 1 the water is kept; the top quarter is worth less because it may be spilled, but never nothing.
+_PLAIN_WORTH = np.array([1.3, 1.2, 1.1, 0.9])
 
 
 class HorizonEnd(Protocol):
@@ -22,7 +23,7 @@ class HorizonEnd(Protocol):
         """Add its rows and costs. `energy_worth` is what a MW-month does for the objective."""
 
     def worth_mw_months(self, inputs: PlanInputs, storage_hm3: Array) -> float:
-        """What it pays for this ending storage, at an energy worth of 1."""
+        """What it pays for this ending storage, discounted, at an energy worth of 1."""
 
     def miss_hm3(self, inputs: PlanInputs, storage_hm3: Array) -> Array:
         """How far each plant ends from where it should."""
@@ -49,30 +50,25 @@ class StorageTarget:
         return np.where(inputs.window.cascade.has_reservoir, np.abs(storage_hm3 - self.target_hm3), 0.0)
 
 
+@dataclass(frozen=True, eq=False)
 class WaterValue:
-    """`value`: reward ending storage, at a price that falls as the reservoir fills."""
+    """`value`: reward ending storage, at a price that falls as the reservoir fills. A hedged plan has learned it."""
+
+    learned: tuple[StorageWorth, ...] = ()
 
     def define(self, v: Variables, energy_worth: float) -> None:
-        widths_hm3, prices = _quarters(v.inputs)
-        where = v.inputs.window.cascade.has_reservoir
-        quarters = v.builder.variables(0.0, widths_hm3, v.storage_scale_hm3, where)
-        rows = v.builder.rows(v.inputs.lowest_hm3, v.inputs.lowest_hm3, where)
-        v.builder.add(rows, v.storage_end_hm3[-1])
-        v.builder.add(rows, quarters, -1.0)
-        v.builder.charge(quarters, -energy_worth * prices)
+        for worth in self.learned or (plain_worth(v.inputs),):
+            worth.define(v, energy_worth)
 
     def worth_mw_months(self, inputs: PlanInputs, storage_hm3: Array) -> float:
-        widths_hm3, prices = _quarters(inputs)
-        below_hm3 = widths_hm3.cumsum(axis=0) - widths_hm3
-        filled_hm3 = np.clip(storage_hm3 - inputs.lowest_hm3 - below_hm3, 0.0, widths_hm3)
-        return float((filled_hm3 * prices)[:, inputs.window.cascade.has_reservoir].sum())
+        return sum(worth.total_mw_months(inputs, storage_hm3[None]) for worth in self.learned or (plain_worth(inputs),))
 
     def miss_hm3(self, inputs: PlanInputs, storage_hm3: Array) -> Array:
         return np.zeros_like(storage_hm3)
 
 
-def _quarters(inputs: PlanInputs) -> tuple[Array, Array]:
+def plain_worth(inputs: PlanInputs) -> StorageWorth:
     cascade = inputs.window.cascade
-    widths_hm3 = np.tile(cascade.useful_storage_hm3 / 4, (4, 1))
-    widths_hm3[0] += cascade.column("min_storage_hm3") - inputs.lowest_hm3
-    return widths_hm3, QUARTER_WORTH * inputs.mw_months_per_hm3[-1]
+    at = cascade.has_reservoir
+    edges_hm3 = cascade.useful_storage_hm3[None, at, None] * np.array([0.25, 0.5, 0.75])
+    return StorageWorth(np.eye(len(cascade))[at], edges_hm3, inputs.mw_months_per_hm3[-1:, at, None] * _PLAIN_WORTH)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.planning.model.grid.prices import usual_price_per_mwh
+from rtops.planning.model.grid.prices import DRY_SHARE, usual_price_per_mwh
 from rtops.planning.settings import ObjectiveName, PlanSettings
 from rtops.system import energy
 from rtops.system.grid.window import GridWindow
@@ -20,10 +20,7 @@ from rtops.system.window import Window
 
 @dataclass(frozen=True, eq=False)
 class PlanInputs:
-    """`demand` has every column of demand.csv by month, NaN where it is not given.
-
-    `hedged_m3s` holds the scenarios whose floods the plan leaves room for, if any.
-    """
+    """`demand` has every column of demand.csv by month, NaN where it is not given."""
 
     window: Window
     start_hm3: Array
@@ -31,7 +28,6 @@ class PlanInputs:
     mean_natural_m3s: Array
     demand: dict[str, Array]
     settings: PlanSettings
-    hedged_m3s: Array | None = None
 
     @cached_property
     def month_weight(self) -> Array:
@@ -60,7 +56,7 @@ class PlanInputs:
     @cached_property
     def usual_price_per_mwh(self) -> float:
         """What turns money into MW-months, the unit of the problem's cost."""
-        return usual_price_per_mwh(self.grid, float(self.typical_mw.sum(axis=1).mean()))
+        return usual_price_per_mwh(self.grid, DRY_SHARE * float(self.typical_mw.sum(axis=1).mean()))
 
     @cached_property
     def load_may_bind(self) -> Mask:

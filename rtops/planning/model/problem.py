@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.model import constraints, hedge, ties
+from rtops.planning.model import constraints, ties
 from rtops.planning.model.grid import hydro
-from rtops.planning.model.horizon import HorizonEnd
+from rtops.planning.model.horizon import HorizonEnd, WaterValue
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.objectives import OBJECTIVES, Objective
+from rtops.planning.model.storage_worth import Hedge
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
 from rtops.planning.solvers.program import Builder, Program
@@ -31,7 +32,7 @@ class Problem:
     demand_rows: Index
     capacity_rows: Index
     forgone_m3s: Index
-    spill_risk: hedge.SpillRisk | None
+    hedge: Hedge | None
     surcharges_deficit: bool = True  # so that no load is cut to ease a limit that ranks below it
 
     def monthly_cost(self, operation: Operation) -> Array:
@@ -44,18 +45,17 @@ class Problem:
 
     def cost(self, operation: Operation) -> float:
         """The same for the whole horizon, with the hedge, less the worth of the water left."""
-        total = float(self.monthly_cost(operation).sum())
-        if self.spill_risk:
-            spilled_mw_months = self.spill_risk.expected_mw_months(self.inputs, operation.storage_end_hm3)
-            total += _energy_worth(self.inputs, self.objectives) * spilled_mw_months
-        left_mw_months = self.horizon_end.worth_mw_months(self.inputs, operation.storage_end_hm3[-1])
-        return total - _energy_worth(self.inputs, self.objectives) * float(self.inputs.discount[-1, 0]) * left_mw_months
+        storage_hm3 = operation.storage_end_hm3
+        kept_mw_months = self.horizon_end.worth_mw_months(self.inputs, storage_hm3[-1])
+        for worth in self.hedge.monthly if self.hedge else ():
+            kept_mw_months += worth.total_mw_months(self.inputs, storage_hm3)
+        return float(self.monthly_cost(operation).sum()) - _energy_worth(self.inputs, self.objectives) * kept_mw_months
 
 
-def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
+def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | None = None) -> Problem:
     v = Variables(Builder(), inputs)
     balance_rows, forgone_m3s = constraints.water_balance(v)
-    demand_rows = constraints.demand(v)
+    demand_rows = constraints.demand(v, hedge is not None)
     capacity_rows = constraints.capacity(v)
     constraints.drawdown(v)
     constraints.storage_limits(v)
@@ -74,11 +74,12 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
     objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}
     weighted_objectives(v, objectives)
     held_objectives(v, objectives)
-    horizon_end.define(v, _energy_worth(inputs, objectives) * inputs.discount[-1, 0])
-    spill_risk = None
-    # On a grid, a flood is mostly power that nobody could take, so making room for it gains nothing.
-    if inputs.hedged_m3s is not None and not inputs.window.grid and (worth := _energy_worth(inputs, objectives)):
-        hedge.expected_spill(v, spill_risk := hedge.spill_risk(inputs, inputs.hedged_m3s), worth)
+    energy_worth = _energy_worth(inputs, objectives)
+    if hedge and isinstance(horizon_end, WaterValue):
+        horizon_end = WaterValue(hedge.ending)
+    horizon_end.define(v, energy_worth)
+    for worth in hedge.monthly if hedge else ():
+        worth.define(v, energy_worth)
     return Problem(
         inputs,
         horizon_end,
@@ -89,7 +90,7 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd) -> Problem:
         demand_rows,
         capacity_rows,
         forgone_m3s,
-        spill_risk,
+        hedge,
     )
 
 

@@ -11,15 +11,15 @@ _BASE_SHARE = 0.1  # of the thermal fleet's range: even where water abounds, it 
 _ABOVE_DEAREST = 1.2
 
 
-def usual_price_per_mwh(grid: GridWindow, usual_hydro_mw: float) -> float:
-    """The cost of the thermal plant that would set the price in a dry year."""
+def usual_price_per_mwh(grid: GridWindow, hydro_mw: float) -> float:
+    """The cost of the thermal plant that would set the price, if hydro plants gave this much on average."""
     thermals, most = grid.thermals, float(grid.deficit_cost_per_mwh.min()) / 2 or 1.0
     range_mw = grid.monthly(thermals.max_mw - thermals.min_mw).ravel() / len(grid.discount)
     cost = grid.monthly(thermals.cost_per_mwh).ravel()
     order = [k for k in np.argsort(cost, kind="stable") if range_mw[k] > 0]
     if not order or cost[order[-1]] <= 0:
         return most
-    left_mw = (grid.net_load_mw - grid.monthly(thermals.min_mw.sum(axis=2))).mean() - DRY_SHARE * usual_hydro_mw
+    left_mw = (grid.net_load_mw - grid.monthly(thermals.min_mw.sum(axis=2))).mean() - hydro_mw
     reach_mw = np.cumsum(range_mw[order])
     marginal = min(int(np.searchsorted(reach_mw, max(left_mw, _BASE_SHARE * reach_mw[-1]))), len(order) - 1)
     return float(min(next(price for price in cost[order[marginal:]] if price > 0), most))

@@ -1,0 +1,80 @@
+"""How well a replay's plans foresaw what came: their warnings, their probabilities and their bands."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rtops.planning.outlook import Outlook
+from rtops.system.series import Array
+
+LEAD_MONTHS = 3
+BAND_MONTHS = 12  # bands are scored over this many months of each plan
+_BAND_TOLERANCE = 1e-3  # of the figure's usual size, for one that sits on a bound
+
+
+def alert_record(shortfall_mw: Array, warned: list[list[int]]) -> dict[str, Any]:
+    """Counted in months. The lead is from the first plan that warned of a month; 0 is that month's own plan."""
+    first_warned: dict[int, int] = {}
+    for issued, months in enumerate(warned):
+        for month in months:
+            first_warned.setdefault(month, issued)
+    short = set(np.flatnonzero(shortfall_mw).tolist())
+    leads = [month - first_warned[month] for month in short & first_warned.keys()]
+    return {
+        "shortfalls": len(short),
+        "foreseen": len(leads),
+        "median_lead_months": float(np.median(leads)) if leads else None,
+        "false_alarms": len(first_warned.keys() - short),
+    }
+
+
+def warning_scores(
+    shortfall_mw: Array, warned: list[list[int]], outlooks: Sequence[Outlook | None], first_month_number: int
+) -> dict[str, float | None]:
+    """Each month is set against the plan of three months before it, except in `false_alarm_pct`, which takes any."""
+    is_short, ever_warned = shortfall_mw > 0, sorted({month for months in warned for month in months})
+    came = is_short[LEAD_MONTHS:]
+    told = np.array([issued + LEAD_MONTHS in warned[issued] for issued in range(len(came))], dtype=bool)
+    return {
+        "foreseen_3_months_pct": _share_pct(told[came]),
+        "false_alarm_3_months_pct": _share_pct(~came[told]),
+        "false_alarm_pct": _share_pct(~is_short[ever_warned]),
+    } | _brier(is_short, outlooks, first_month_number)
+
+
+def bands_held_pct(
+    outlooks: Sequence[Outlook | None], system: dict[str, Array], subsystems: dict[str, Array]
+) -> dict[str, float | None]:
+    """`system` and `subsystems` give what came, by month, under each band's key with `{}` for its level."""
+    held: dict[str, float | None] = {}
+    for place, came in (("system", system), ("subsystems", subsystems)):
+        for key, values in came.items():
+            inside, margin = [], _BAND_TOLERANCE * np.abs(values).mean(axis=0)
+            for issued, outlook in enumerate(outlooks):
+                if outlook and key.format(10) in (bands := getattr(outlook, place)):
+                    seen = values[issued : issued + min(BAND_MONTHS, len(bands[key.format(10)]))]
+                    low, high = (bands[key.format(level)][: len(seen)] for level in (10, 90))
+                    inside.append(((low - margin <= seen) & (seen <= high + margin))[:, margin > 0])
+            held[key.partition("_p{")[0]] = _share_pct(np.concatenate(inside, axis=None)) if inside else None
+    return held
+
+
+def _brier(is_short: Any, outlooks: Sequence[Outlook | None], first_month_number: int) -> dict[str, float | None]:
+    """Climatology is the replay's own share of short months in each calendar month, which no forecast could know."""
+    calendar = (first_month_number + np.arange(len(is_short))) % 12
+    usual = np.array([is_short[calendar == month].mean() for month in calendar])
+    errors = [
+        (outlook.system["deficit_probability"][LEAD_MONTHS] - is_short[month], usual[month] - is_short[month])
+        for month, outlook in zip(range(LEAD_MONTHS, len(is_short)), outlooks, strict=False)
+        if outlook and np.isfinite(outlook.system["deficit_probability"][LEAD_MONTHS : LEAD_MONTHS + 1]).any()
+    ]
+    ours, theirs = np.square(errors).mean(axis=0).tolist() if errors else (None, None)
+    skill_pct = 100 * (1 - ours / theirs) if theirs and ours is not None else None
+    return {"brier_score": ours, "climatology_brier_score": theirs, "brier_skill_pct": skill_pct}
+
+
+def _share_pct(flags: Any) -> float | None:
+    return 100 * float(flags.mean()) if flags.size else None
