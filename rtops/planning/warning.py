@@ -10,7 +10,7 @@ NEAR_MONTHS, NEAR_PROBABILITY, FAR_PROBABILITY = 3, 0.1, 0.7
 
 
 def warned_months(shortfall_mw: Sequence[float], probability: Sequence[float | None], is_hedged: bool) -> list[int]:
-    """Positions in the horizon. A hedged plan is cautious, so its own far shortfalls count only if they are probable."""
+    """Positions in the horizon. A hedged plan is cautious, so its far shortfalls count only if they are probable."""
     warned = []
     for t, (mw, chance) in enumerate(zip(shortfall_mw, probability, strict=True)):
         is_near, has_chance = t <= NEAR_MONTHS, chance is not None and not isnan(chance)

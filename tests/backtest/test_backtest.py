@@ -47,7 +47,12 @@ def test_alerts_are_scored_against_what_happened():
     # The mean warns of April and May. April is wet after all, and June is dry unannounced.
     tiny = case([50, 50, *[150] * 10, 150, 50, 50], run_of_river())
     run = rtops.run_backtest(tiny, "2002-04", 3, ["mean"], horizon=3, demand_mw=100).to_dict()["runs"]["mean"]
-    assert run["alerts"] == {"shortfalls": 2, "foreseen": 1, "median_lead_months": 1, "false_alarms": 1}
+    assert [run["alerts"][key] for key in ("shortfalls", "foreseen", "median_lead_months", "false_alarms")] == [
+        2,
+        1,
+        1,
+        1,
+    ]
     assert (run["months_short"], run["shortfall_max_mw"]) == (2, approx(50))
     assert alert_record(np.zeros(2), [[], []])["median_lead_months"] is None
 

@@ -7,6 +7,7 @@ from distributed import LocalCluster
 from tests.support.servers import wait_until
 
 SWEEP = ["sweep", "--years", "2000-2003,2019", "--months", "4", "--forecast", "mean,par", "--horizon", "6", "--json"]
+SWEEP += ["--demand-mw", "1700"]
 
 
 def test_local_dask_and_resumed_sweeps_give_the_same_figures(cli, tmp_path):

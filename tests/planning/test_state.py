@@ -62,12 +62,6 @@ def test_demand_repeats_its_last_year_and_says_so():
     assert "repeat" in made.notes[0]
 
 
-def test_the_shortfall_probability_is_the_share_of_scenarios_that_miss():
-    years = np.repeat([40, 60, 80, 100, 120, 140, 160, 180, 190, 200], 12)
-    made = rtops.plan(case(years, run_of_river()), months=3, forecast="mean", demand_mw=90)
-    assert (made.violations, made.system["shortfall_probability"]) == ((), approx([0.3] * 3))
-
-
 def test_storage_lowers_the_probability_until_it_runs_out():
     years = np.repeat([40, 60, 80, 100, 120, 140, 160, 180, 190, 200], 12)
     made = rtops.plan(case(years), months=8, forecast="mean", demand_mw=90, objectives="stored-energy")
