@@ -68,8 +68,8 @@ class Backtest:
                 "notes": list(run.notes),
             }
             if basis.window.grid:
-                cost = {name: row["cost_avg_per_hour"] for name, row in found.items()}
-                found[name]["cost_gap_closed_pct"] = _gap_closed_pct(cost, name)
+                saving = {name: -row["cost_avg_per_hour"] for name, row in found.items()}
+                found[name]["cost_gap_closed_pct"] = _gap_closed_pct(saving, name)
         return {
             "case": case.name,
             "synthetic": case.synthetic,
@@ -167,7 +167,8 @@ def all_runs(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _gap_closed_pct(by_run: dict[str, float], name: str) -> float | None:
-    if not {"mean", "perfect"} <= by_run.keys():
+    """More is better. Over a short replay `perfect` can score worse, since it plans for the months after the end."""
+    if not {"mean", "perfect"} <= by_run.keys() or by_run["perfect"] < by_run["mean"]:
         return None
     return _percent(by_run[name] - by_run["mean"], by_run["perfect"] - by_run["mean"])
 

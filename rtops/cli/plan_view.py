@@ -33,10 +33,11 @@ def say_guideline(plan: PlanRecord) -> None:
         title += f", revision {plan.revision}"
     if plan.provisional:
         title += ", PROVISIONAL"
+    hedge = f", hedged with risk aversion {plan.settings['risk_aversion']:g}" if plan.hedged else ""
     say(
         case_label(plan.case, plan.synthetic),
         f"{title}: {plan.status}, {plan.energy_avg_mw:,.1f} MW on average "
-        f"({plan.method.upper()}, forecast {plan.forecaster}, {plan.solve_seconds:.2f} s)",
+        f"({plan.method.upper()}, forecast {plan.forecaster}{hedge}, {plan.solve_seconds:.2f} s)",
         "",
     )
     if plan.subsystems:
@@ -44,7 +45,7 @@ def say_guideline(plan: PlanRecord) -> None:
         _say_rows(plan_tables.subsystem_rows(plan))
     say(f"Guideline for {plan.months[0]}")
     if any(plant.load_following_order for plant in plan.plants.values()):
-        say("If inflows fall short of the load, reservoirs make it up in the order under Follows load, from 1.")
+        say("If the month is drier than forecast, each subsystem's reservoirs make it up in their Follows load order.")
     _say_rows(*plan_tables.guideline_rows(plan))
 
 

@@ -36,8 +36,9 @@ def _places(plan: PlanRecord) -> Iterator[_Place]:
         amounts = {v.month: v.amount for v in plan.violations if (v.kind, v.subsystem) == ("demand", subsystem)}
         return [amounts.get(month, 0.0) for month in plan.months]
 
-    # On a grid the system's probability is the subsystems' own, and they have alerts for it.
-    outlook = plan.outlook.system if plan.outlook and not plan.subsystems else {}
+    outlook = plan.outlook.system if plan.outlook else {}
+    if plan.subsystems:  # they have alerts of their own, which leaves only a demand on hydro alone
+        outlook = {key.removeprefix("hydro_"): values for key, values in outlook.items() if key.startswith("hydro_")}
     yield _Place("", [mw or 0.0 for mw in plan.system.demand_mw], short_mw(None), outlook)
     for name, subsystem in plan.subsystems.items():
         by_block_mw = {block: each.subsystems[name].deficit_mw for block, each in plan.blocks.items()}

@@ -79,6 +79,8 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyVal
             hedge = hedge_for(case, inputs, history, scenarios_m3s, values, request.learner)
     elif settings.hedge:
         notes.append("The forecaster gives no scenarios, so the plan is not hedged.")
+    if settings.risk_aversion != PlanSettings().risk_aversion and not wants_hedge:
+        notes.append("The risk aversion has no effect, because the plan is not hedged.")
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
         notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
     if inputs.window.grid and "cost" not in inputs.shares:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from rtops.planning.following.balancing import PlannedMonth
-from rtops.planning.following.reserves import Reserves
-from rtops.planning.following.rule import Followed, follow_demand, follow_grid, usable_capacity_mw
+from rtops.planning.following.on_demand import follow_demand
+from rtops.planning.following.on_grid import follow_grid, usable_capacity_mw
+from rtops.planning.following.reserves import Followed, Reserves
 from rtops.planning.model.margins import TOLERANCE
 from rtops.system.grid.dispatch import Dispatch
 from rtops.system.routing import local_gain_m3s
@@ -28,6 +29,7 @@ PLANT_KEYS = (
     "water_value_mwh_per_hm3",
 )
 MONEY_KEY = "water_value_per_hm3"  # only in a plan that weighs cost
+_LEAST_RESERVE_M3S = 0.5
 _SAME_COST = 0.02  # of the usual cost of water: reservoirs this close are called together
 
 
@@ -88,6 +90,7 @@ class Guideline:
             start_hm3=start_hm3,
             gain_hm3=local_gain_m3s(cascade, natural_m3s, loss_m3s) * to_hm3,
             ordered_hm3=ordered_m3s * to_hm3,
+            planned_end_hm3=self.plants["storage_end_hm3"],
             floor_hm3=np.where(np.isnan(seen_hm3), cascade.column("min_storage_hm3"), seen_hm3),
             ceiling_hm3=np.where(np.isnan(seen_hm3), self.ceiling_hm3, seen_hm3),
             capacity_mw=capacity_mw,
@@ -99,11 +102,15 @@ class Guideline:
     def follow(self, reserves: Reserves, refinements: int, price_shift: Array | float = 0.0) -> Followed:
         """`price_shift` is how much more the water is worth than in the plan. With no grid, any shift saves water."""
         planned_mw = reserves.by_area(np.fmin(self._available_mw, reserves.capacity_mw))
-        if planned := self._planned:
-            return follow_grid(reserves, planned, planned_mw, price_shift, refinements)
         demand_mw, total_mw = np.nan_to_num(self.demand["demand_mw"]), self.demand["total_demand_mw"]
-        # A plan that rations is followed in that too, or the water that it saves for worse months would go now.
-        least_mw = np.where(np.asarray(price_shift) < 0, demand_mw, min(demand_mw, self.plants["generation_mw"].sum()))
+        # A plan that rations is followed in that, or the water that it saves for worse months would go now.
+        # Only what the month brought beyond the plan is spent.
+        ordered = reserves.as_ordered
+        spendable_mw = ordered.generation_mw.sum(axis=1) + reserves.beyond_plan_mw(ordered)
+        least_mw = np.fmin(demand_mw, np.fmax(self.plants["generation_mw"].sum(), spendable_mw))
+        if planned := self._planned:
+            return follow_grid(reserves, planned, planned_mw, least_mw, price_shift, refinements)
+        least_mw = np.where(np.asarray(price_shift) < 0, demand_mw, least_mw[:, None])
         most_mw = np.inf if np.isnan(total_mw) else max(total_mw, planned_mw.sum())
         return follow_demand(reserves, least_mw, np.where(np.asarray(price_shift) > 0, demand_mw, most_mw), refinements)
 
@@ -122,7 +129,7 @@ class Guideline:
     def _order(reserves: Reserves) -> list[int | None]:
         """Each reservoir's turn in its subsystem, from the cheapest water. None if it can give no more."""
         order: list[int | None] = [None] * len(reserves.area)
-        able, cost = reserves.can_give_m3s[0] > TOLERANCE, reserves.cost_per_mwh
+        able, cost = reserves.can_give_m3s[0] > _LEAST_RESERVE_M3S, reserves.cost_per_mwh
         for area in range(reserves.areas):
             turn, turn_cost = 0, -np.inf
             for i in sorted(np.flatnonzero(able & (reserves.area == area)).tolist(), key=cost.__getitem__):

@@ -22,7 +22,7 @@ from rtops.system.shortfall import shortfall_mw
 from rtops.system.simulation import Operation, full_power_m3s
 
 LEVELS = (10, 50, 90)
-_SAVING_WORTH = 0.05  # with no grid: a drought's worth, against the energy's own, from which only demand is met
+_SAVING_WORTH = 0.2  # with no grid: a drought's worth, against the energy's own, from which only demand is met
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,9 @@ def outlook_of(
         ordered_m3s, price_shift = policy.orders(guideline, storage_hm3) if t else (guideline.ordered_m3s, 0.0)
         natural_m3s = policy.scenarios_m3s[:, t]
         reserves = guideline.reserves(storage_hm3, natural_m3s, planned.evaporation_m3s[t], ordered_m3s, unseen_hm3)
-        flows, hydro_mw, balance = guideline.follow(reserves, 0, price_shift)
+        flows, hydro_mw, balance = guideline.follow(reserves, 0 if inputs.window.grid else 1, price_shift)
         storage_hm3 = flows.end_hm3
-        months.append((storage_hm3, hydro_mw, *(balance or ())))
+        months.append((storage_hm3, hydro_mw, *(balance[-3:] if balance else ())))
     return _summarised(inputs, *(np.stack(part, axis=1) for part in zip(*months, strict=True)))
 
 
@@ -139,7 +139,7 @@ def _summarised(inputs: PlanInputs, storage_hm3: Array, hydro_mw: Array, *balanc
         system |= _stored_bands(stored, per_hm3 @ cascade.useful_storage_hm3)
         generation_mw = np.fmin(hydro_mw[..., 0], inputs.demand["total_demand_mw"])
         return Outlook(count, system | _bands("generation", "mw", generation_mw), (), {})
-    _, thermal_mw, deficit_mw, price = balance
+    thermal_mw, deficit_mw, price = balance
     load_mw = grid.monthly(grid.load_mw)
     short_mw = shortfall_mw(load_mw, load_mw - deficit_mw)
     stored = grid.by_subsystem(inputs.stored_energy.mw_months(storage_hm3), grid.plant_subsystem)
@@ -147,7 +147,10 @@ def _summarised(inputs: PlanInputs, storage_hm3: Array, hydro_mw: Array, *balanc
     subsystems = _risk(short_mw) | _stored_bands(stored, full) | _bands("thermal", "mw", thermal_mw)
     if "cost" in inputs.shares:
         subsystems |= _bands("marginal_cost", "per_mwh", price)
-    system = _risk(np.fmax(short_mw.sum(axis=2), shortfall_mw(inputs.demand["demand_mw"], hydro_mw.sum(axis=2))))
+    hydro_short_mw = shortfall_mw(inputs.demand["demand_mw"], hydro_mw.sum(axis=2))
+    system = _risk(np.fmax(short_mw.sum(axis=2), hydro_short_mw))
+    if (inputs.demand["demand_mw"] > 0).any():
+        system |= {f"hydro_{key}": values for key, values in _risk(hydro_short_mw).items()}
     system |= _stored_bands(stored.sum(axis=2), full.sum(axis=1)) | _bands("thermal", "mw", thermal_mw.sum(axis=2))
     return Outlook(count, system, grid.subsystems, subsystems)
 

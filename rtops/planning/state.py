@@ -10,6 +10,7 @@ import numpy as np
 from rtops.planning.ahead import demand_ahead
 from rtops.planning.guideline import MONEY_KEY, Guideline
 from rtops.planning.model.grid.dispatch import dispatch_of, dispatched
+from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.settings import PlanSettings
 from rtops.system.case import Case
 from rtops.system.months import Month
@@ -17,7 +18,7 @@ from rtops.system.series import Array
 from rtops.system.simulation import Operation, simulate
 from rtops.system.window import window_of
 
-_REFINEMENTS = 4  # enough to meet a demand to a millionth
+_REFINEMENTS = 10  # at most. Each narrows the call five times
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,8 @@ def advance(
         window, operation, planned["generation_mw"][None], demand["total_demand_mw"], settings.priority
     )
     if balance and operation.dispatch and MONEY_KEY in planned:  # the dispatch alone gives water no value
-        price = np.broadcast_to(balance.marginal_cost_per_mwh, operation.dispatch.marginal_cost_per_mwh.shape)
+        is_short, own_price = operation.dispatch.deficit_mw > TOLERANCE, operation.dispatch.marginal_cost_per_mwh
+        price = np.where(is_short, own_price, balance.marginal_cost_per_mwh)
         operation = replace(operation, dispatch=replace(operation.dispatch, marginal_cost_per_mwh=price))
     simulated = State(state.month + 1, operation.storage_end_hm3[0], ("simulated",) * len(case.cascade))
     return with_observed_storage(case, simulated), operation

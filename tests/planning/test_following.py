@@ -139,3 +139,51 @@ def test_no_month_is_short_while_a_reservoir_has_water_and_turbines_to_spare(see
     tiny = case(flows, replace(upper, initial_storage_hm3=2900.0), run_of_river(max_turbine_m3s=400.0), plant("c"))
     run = rtops.run_backtest(tiny, str(APRIL + 30), 6, "mean", horizon=6, demand_mw=210, method="lp").to_dict()
     assert run["runs"]["mean"]["months_short"] == 0
+
+
+def test_the_demand_is_met_exactly_when_the_cheap_reservoir_runs_out_part_way():
+    huge = plant("c", max_storage_hm3=90000.0, initial_storage_hm3=80000.0, max_turbine_m3s=9000.0, capacity_mw=9000.0)
+    tiny = dry_month(huge, max_turbine_m3s=100.0)
+    operation = follow(tiny, [100, 50, 50], np.array([1, 1, 30]), demand_mw=200)
+    assert operation.generation_mw[0] == approx([40, 100, 60])
+
+
+def test_a_reservoir_makes_up_a_lack_in_the_subsystem_that_its_water_flows_to():
+    tiny = case([[50, 70]], plant(downstream="b", subsystem="up"), run_of_river(subsystem="down"))
+    operation = follow(
+        on_grid(tiny, Load("up", 50.0), Load("down", 100.0)), [50, 100], np.array([200, 100]), [100, 100]
+    )
+    assert (operation.outflow_m3s[0], operation.dispatch.deficit_mw.sum()) == (approx([80, 100]), approx(0, abs=1e-3))
+
+
+@pytest.mark.parametrize("has_grid", [False, True])
+def test_a_flood_ends_a_planned_shortfall(has_grid):
+    dry = case([100] * 3, plant(initial_storage_hm3=20.0), demand_mw=[0 if has_grid else 150] * 3)
+    dry = on_grid(dry, Load("x", 150.0)) if has_grid else dry
+    made = plan(dry, terminal="value")
+    prices = made.grid.subsystems["marginal_cost_per_mwh"][0] if has_grid else None
+    wet = replace(dry, inflows_m3s=Series(APRIL, np.array([[400.0]])))
+    generation_mw = [
+        advance(each, made.state, made.guideline, prices, made.settings)[1].generation_mw.item() for each in (dry, wet)
+    ]
+    assert generation_mw == approx([made.system["generation_mw"][0], 150], abs=0.01)
+    assert generation_mw[0] < 120
+
+
+def test_a_demand_on_hydro_is_followed_on_a_grid_too():
+    tiny = on_grid(dry_month(), Load("x", 150.0), Thermal("gas", "x", 0.0, 80.0, 300.0))
+    assert follow(tiny, [100, 50], 900, [300], demand_mw=130).generation_mw.sum() == approx(130)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_following_never_adds_to_a_grids_deficit(seed, monkeypatch):
+    tiny = random_grid_case(seed)
+    made = plan(tiny, terminal="value", method="lp")
+    prices = made.grid.subsystems["marginal_cost_per_mwh"][0]
+    came = replace(tiny, inflows_m3s=Series(APRIL, tiny.inflows_m3s.values * [0.4, 2.0][seed % 2]))
+    deficits_mw = []
+    for follows in (True, False):
+        monkeypatch.setattr("rtops.planning.guideline.Guideline.follows_load", follows)
+        dispatch = advance(came, made.state, made.guideline, prices, made.settings)[1].dispatch
+        deficits_mw.append(made.grid.window.block_share[0] @ dispatch.deficit_mw[0].sum(axis=1))
+    assert deficits_mw[0] <= deficits_mw[1] + 0.01

@@ -6,7 +6,7 @@ from pytest import approx
 import rtops
 from rtops.backtest.foresight import bands_held_pct, warning_scores
 from rtops.planning.outlook import Outlook
-from rtops.system.grid.tables import Block, Line, Load, Thermal
+from rtops.system.grid.tables import Block, GroupLimit, GroupTerm, Line, Load, Thermal
 from tests.support.cases import HM3, case, plant, run_of_river
 from tests.support.grids import on_grid
 from tests.support.sites import Site
@@ -43,6 +43,11 @@ def test_a_subsystem_behind_a_full_line_has_its_own_risk_and_price():
     assert found["x"]["expected_deficit_mw"] == approx([4] * 3)
     assert [found["y"][f"thermal_p{level}_mw"][1] for level in (10, 50, 90)] == approx([10, 10, 40])
     assert [found["x"][f"marginal_cost_p{level}_per_mwh"][1] for level in (10, 90)] == approx([0, 5000], abs=1)
+
+
+def test_a_thermal_plant_that_a_group_commits_is_not_turned_down():
+    found = outlook(split_grid(GroupTerm("lng", thermal="gas"), GroupLimit("lng", 25.0, 35.0)))["subsystems"]
+    assert [found["y"][f"thermal_p{level}_mw"][0] for level in (10, 90)] == approx([25, 35])
 
 
 def test_a_shortage_at_the_peak_is_certain():
@@ -96,3 +101,12 @@ def test_a_band_is_scored_over_each_plans_months_that_the_replay_reached():
     # The first plan sees 2 and 6, both inside. The second sees 6 and 3, and the third 3, on the edge.
     assert bands_held_pct([bands] * 3, {"x_p{}_mw": np.array([2.0, 6, 3])}, {}) == {"x": approx(60)}
     assert bands_held_pct([None], {"x_p{}_mw": np.ones(1)}, {}) == {"x": None}
+
+
+def test_a_demand_on_hydro_has_its_own_alert_on_a_grid(tmp_path):
+    tiny = on_grid(case(YEARS, run_of_river()), Load("x", 100.0), Thermal("gas", "x", 0.0, 500.0, 300.0))
+    site = Site(tmp_path, tiny, planning={"demand_mw": 90})
+    site.wake()
+    assert [alert["title"] for alert in site.status()["alerts"]] == [
+        "Demand shortfall possible in 2011-04 (probability 30%)"
+    ]

@@ -28,9 +28,18 @@ class Offers(NamedTuple):
     price: Array
 
 
-class Balance(NamedTuple):
-    """By scenario and subsystem. `hydro_change_mw` is what the reservoirs are asked for."""
+class WaterSteps(NamedTuple):
+    """The same for the reservoirs. `mw` has one more axis, for the subsystems in which a step's water generates."""
 
+    mw: Array
+    price: Array
+
+
+class Balance(NamedTuple):
+    """By scenario and subsystem. The shares are what is taken of each of the reservoirs' steps."""
+
+    given_share: Array
+    held_share: Array
     hydro_change_mw: Array
     thermal_mw: Array
     deficit_mw: Array
@@ -49,8 +58,8 @@ class PlannedMonth:
     def mean(self, by_month_and_block: Array) -> Array:
         return np.asarray(np.tensordot(self.grid.block_share[self.t], by_month_and_block[self.t], 1))
 
-    def balance(self, surplus_mw: Array, giving: Offers, holding: Offers) -> Balance:
-        """`surplus_mw` is hydro generation beyond the plan's, by scenario and subsystem."""
+    def balance(self, surplus_mw: Array, lacking_mw: Array, giving: WaterSteps, holding: WaterSteps) -> Balance:
+        """`surplus_mw` is hydro generation beyond the plan's. `lacking_mw` is what a demand on hydro alone lacks."""
         grid, builder, price = self.grid, Builder(), self.price[:, None]
         rows = builder.rows(-surplus_mw, -surplus_mw)
 
@@ -62,15 +71,13 @@ class PlannedMonth:
             return columns
 
         planned_mw, thermals = self.mean(self.dispatch.thermal_mw), grid.thermals
-        more, less = (
-            self._thermal_offers(self.mean(thermals.max_mw) - planned_mw),
-            self._thermal_offers(planned_mw - self.mean(thermals.min_mw)),
-        )
+        by_block_mw, factors = self.dispatch.thermal_mw[self.t], grid.groups.thermal_factors
+        more = self._thermal_offers(self._within_groups_mw(thermals.max_mw[self.t] - by_block_mw, factors))
+        less = self._thermal_offers(self._within_groups_mw(by_block_mw - thermals.min_mw[self.t], -factors))
         lasting_mw, deficit_mw = self._planned_deficit_mw()
         steps_mw = self.mean(grid.load_mw)[:, None] * grid.deficit_share
         cut_mw = np.clip(deficit_mw[:, None] - (steps_mw.cumsum(axis=1) - steps_mw), 0.0, steps_mw)
         changes = {
-            "hydro": (giving, holding),
             "thermal": (Offers(more.mw, np.fmax(more.price, price)), Offers(less.mw, np.fmin(less.price, price))),
             "deficit": (
                 Offers(steps_mw - cut_mw, np.fmax(grid.deficit_cost_per_mwh, price) + 10 * _MOVING_COST),
@@ -83,21 +90,44 @@ class PlannedMonth:
         offer(Offers(unbounded_mw, np.full_like(price, -10 * _MOVING_COST)), -1.0)  # spilled or curtailed
         offer(Offers(unbounded_mw, np.full_like(price, 2 * grid.deficit_cost_per_mwh.max())), 1.0)  # always feasible
         self._lines(builder, rows)
+        shares = self._water(builder, rows, lacking_mw, giving, holding)
         program = builder.build()
         solver = LinearSolver(program, "simplex")
         solver.linearise([])
         solution = solver.solve(program.cost, program.bounds)
 
-        def total_mw(steps: Index) -> Array:
-            return np.asarray(np.where(steps == ABSENT, 0.0, solution.x[steps]).sum(axis=2))
+        def taken(steps: Index) -> Array:
+            return np.where(steps == ABSENT, 0.0, solution.x[steps])
 
-        change_mw = {name: total_mw(up) - total_mw(down) for name, (up, down) in columns.items()}
+        change_mw = {name: taken(up).sum(axis=2) - taken(down).sum(axis=2) for name, (up, down) in columns.items()}
+        given, held = (
+            taken(steps) / np.fmax(each.mw.sum(axis=3), 1e-9)
+            for steps, each in zip(shares, (giving, holding), strict=True)
+        )
         return Balance(
-            change_mw["hydro"],
+            given,
+            held,
+            (given[..., None] * giving.mw - held[..., None] * holding.mw).sum(axis=(1, 2)),
             grid.by_subsystem(planned_mw, thermals.subsystem) + change_mw["thermal"],
             lasting_mw + deficit_mw + change_mw["deficit"],
             np.clip(solution.duals[rows], 0.0, grid.deficit_cost_per_mwh.max()),
         )
+
+    def _water(
+        self, builder: Builder, rows: Index, lacking_mw: Array, giving: WaterSteps, holding: WaterSteps
+    ) -> list[Index]:
+        """The columns of both kinds of step, in MW over all subsystems."""
+        demand_rows, found = builder.rows(lacking_mw, np.inf), []
+        unmet = builder.variables(np.zeros_like(lacking_mw), np.inf, 1.0)
+        builder.add(demand_rows, unmet)
+        builder.charge(unmet, self.grid.deficit_cost_per_mwh.max())
+        for steps, sign in ((giving, 1.0), (holding, -1.0)):
+            total_mw = steps.mw.sum(axis=3)
+            found.append(builder.variables(0.0, total_mw, 1.0, total_mw > 1e-6))
+            builder.add(rows[:, None, None], found[-1][..., None], sign * steps.mw / np.fmax(total_mw, 1e-9)[..., None])
+            builder.add(demand_rows[:, None, None], found[-1], sign)
+            builder.charge(found[-1], sign * steps.price + _MOVING_COST)
+        return found
 
     def _planned_deficit_mw(self) -> tuple[Array, Array]:
         """That of the peak alone, which more energy would not remove, and that of a lack of energy."""
@@ -120,16 +150,24 @@ class PlannedMonth:
             np.add.at(money[k], step, range_mw[own] * cost[own])
         return Offers(mw, money / np.fmax(mw, 1e-9))
 
+    def _within_groups_mw(self, range_mw: Array, factors: Array) -> Array:
+        """The month's mean of a range by block, cut so that a group holds even if all its members move at once."""
+        groups, sums_mw = self.grid.groups, self.dispatch.group_mw[self.t]
+        for room_mw, pushes in (
+            (groups.max_mw[self.t] - sums_mw, factors),
+            (sums_mw - groups.min_mw[self.t], -factors),
+        ):
+            share_mw = np.fmax(room_mw, 0.0) / np.fmax(np.fmax(pushes, 0.0).sum(axis=1), 1e-9)
+            range_mw = np.fmin(range_mw, np.where(pushes > 0, share_mw[..., None], np.inf).min(axis=1, initial=np.inf))
+        return np.asarray(self.grid.block_share[self.t] @ np.fmax(range_mw, 0.0))
+
     def _lines(self, builder: Builder, rows: Index) -> None:
         """A line left unused in spite of a dearer sink has some other limit, so it costs the difference."""
         grid, lines, t = self.grid, self.grid.lines, self.t
-        spare_mw = lines.max_mw[t] - self.dispatch.flow_mw[t]
-        factors = grid.groups.line_factors
-        room_mw = np.fmax(grid.groups.max_mw[t] - self.dispatch.group_mw[t], 0.0)[..., None]
-        in_groups_mw = np.where(factors > 0, room_mw / np.where(factors > 0, factors.sum(axis=1)[:, None], 1.0), np.inf)
-        spare_mw = grid.block_share[t] @ np.fmax(np.fmin(spare_mw, in_groups_mw.min(axis=1, initial=np.inf)), 0.0)
+        flow_mw, factors = self.dispatch.flow_mw[t], grid.groups.line_factors
+        spare_mw = self._within_groups_mw(lines.max_mw[t] - flow_mw, factors)
         rise = self.price[lines.sink] - self.price[lines.source]
-        for most_mw, sign in ((spare_mw, 1.0), (self.mean(self.dispatch.flow_mw), -1.0)):
+        for most_mw, sign in ((spare_mw, 1.0), (self._within_groups_mw(flow_mw, -factors), -1.0)):
             change = builder.variables(np.zeros((len(rows), 1)), most_mw, 1.0, most_mw > 1e-6)
             builder.add(rows[:, lines.sink], change, sign)
             builder.add(rows[:, lines.source], change, -sign)

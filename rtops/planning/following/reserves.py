@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtops.planning.following.balancing import Balance
 from rtops.system.physics import Physics
 from rtops.system.routing import kept_hm3, route
 from rtops.system.series import Array, Index, Mask
@@ -30,6 +31,14 @@ class Flows(NamedTuple):
     generation_mw: Array
 
 
+class Followed(NamedTuple):
+    """`hydro_mw` is by scenario and subsystem. `balance` is there only on a grid."""
+
+    flows: Flows
+    hydro_mw: Array
+    balance: Balance | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Reserves:
     """For month `t` of the window. Arrays are by scenario and plant, or by plant, and water is in hm³.
@@ -42,6 +51,7 @@ class Reserves:
     start_hm3: Array
     gain_hm3: Array
     ordered_hm3: Array
+    planned_end_hm3: Array
     floor_hm3: Array
     ceiling_hm3: Array
     capacity_mw: Array
@@ -61,9 +71,18 @@ class Reserves:
         spilling = np.clip(own - FULL_CALL, 0.0, 1.0)
         most_hm3 = self._can_give_hm3 + (spilling * self._spare_below_hm3 if spilling.any() else 0.0)
         change_hm3 = np.fmin(more_hm3, most_hm3) - np.fmin(less_hm3, self._can_hold_hm3)
-        # A reservoir that is not called keeps its order, and so passes on the same water as before.
-        wanted_hm3 = np.where(change_hm3 == 0, self.ordered_hm3, ordered.release_hm3 + change_hm3)
+        # An order that gave way at a bound still stands, so a reservoir passes on the water that it lacked.
+        wanted_hm3 = np.where(
+            change_hm3 >= 0,
+            np.fmax(self.ordered_hm3, (ordered.release_hm3 + change_hm3) * (change_hm3 > 0)),
+            np.fmin(self.ordered_hm3, ordered.release_hm3 + change_hm3),
+        )
         return self._flows(wanted_hm3, self._called_floor_hm3)
+
+    def beyond_plan_mw(self, flows: Flows) -> Array:
+        """By scenario: what the water that would end in store beyond the plan's could give in this month."""
+        beyond_mw = (flows.end_hm3 - self.planned_end_hm3) @ self.window.cascade.sum_below(self._rate) / self._to_hm3
+        return np.asarray(np.fmax(beyond_mw, 0.0))
 
     def by_area(self, by_plant: Array) -> Array:
         return np.asarray(by_plant @ self._members)
@@ -91,12 +110,14 @@ class Reserves:
 
     @cached_property
     def can_give_m3s(self) -> Array:
-        return np.asarray(np.fmin(self._can_give_hm3, self._stock_hm3) / self._to_hm3)
+        """From each reservoir's own storage."""
+        own_hm3 = np.fmax(self.as_ordered.end_hm3 - self._called_floor_hm3, 0.0)
+        return np.asarray(np.fmin(self._can_give_hm3, own_hm3) / self._to_hm3)
 
     @cached_property
     def giving_cost(self) -> Array:
         """By scenario and subsystem: that of the cheapest reservoir that can give more, or 0."""
-        able = self.can_give_m3s * self._to_hm3 > _NEGLIGIBLE_HM3
+        able = np.fmin(self._can_give_hm3, self._stock_hm3) > _NEGLIGIBLE_HM3
         costs = np.where(able[..., None] & self._members, self.cost_per_mwh[:, None], np.inf).min(axis=-2)
         return np.where(np.isfinite(costs), costs, 0.0)
 

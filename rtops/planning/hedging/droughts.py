@@ -23,6 +23,7 @@ _WETNESSES = np.linspace(-3.0, 3.0, 11)  # in standard deviations. The middle on
 _SHOCKS = ndtri((np.arange(8) + 0.5) / 8) / ndtri((np.arange(8) + 0.5) / 8).std()
 _DRIEST_SHOCKS = 2
 _FILLS_A_STEP = 2  # the plan sees the values in steps this wide
+_MOST_RESERVE_WORTH = 0.6  # above a guide curve's price, and over any horizon too little to cut demand for
 _BELOW_DEFICIT = 0.9  # water is never worth cutting load for
 
 
@@ -67,6 +68,12 @@ class EnergyValues:
             premiums.append(_falling(_in_steps(premium), float(stored[0]) / self.area.full_mw_months))
         premiums[-1] = np.zeros_like(premiums[-1])  # the ending's worth has it
         return self._storage_worth(np.array(premiums))
+
+    def reserve(self, months: int) -> StorageWorth:
+        """The worth itself, in each month. It stands against a guide curve, whose price is also paid month by month."""
+        by_month = self._worth[:months, len(self._states) // 2]
+        worth = np.array([np.minimum.accumulate(_in_steps(each)) for each in by_month])
+        return self._storage_worth(np.fmin(worth, _MOST_RESERVE_WORTH))
 
     def ending(self, months: int) -> StorageWorth:
         worth = self._worth[months - 1, len(self._states) // 2] - self._floor_price(months - 1)

@@ -14,7 +14,8 @@ from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index, Mask
 
 # With no price on a shortfall, the hedge takes it to cost this many times the energy that was lacking.
-SHORTFALL_WORTH = 20.0
+# That is about Brazil's deficit cost over its usual price.
+SHORTFALL_WORTH = 40.0
 _ABSORBED_SHARE = 0.2  # of the storage above a plant: how much of one month's flood is taken to fit
 
 

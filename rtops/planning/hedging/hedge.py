@@ -52,8 +52,10 @@ def hedge_for(
 ) -> Hedge:
     """On a grid, a flood is mostly power that nobody could take, so only droughts count."""
     months, sees_head = len(inputs.window.months), inputs.settings.method != "lp"
-    monthly = [each.premiums(months, inputs.start_hm3, sees_head) for each in values]
-    ending = [each.ending(months) for each in values]
+    if "cost" in inputs.shares:
+        premiums = tuple(each.premiums(months, inputs.start_hm3, sees_head) for each in values)
+        return Hedge(premiums, tuple(each.ending(months) for each in values))
+    monthly, ending = [each.reserve(months) for each in values], []
     if not inputs.window.grid and case.cascade.has_reservoir.any():
         model = fit_inflow_model(*_record(inputs, _settled(history), scenarios_m3s))
         # Next year's limits stand for all years, so a passing outage is no reason to learn again.
@@ -62,7 +64,7 @@ def hedge_for(
         lesson = learner(Course(replace(year, hours=_USUAL_HOURS), model))
         monthly.append(floods.guide_curves(inputs, lesson, model, history, scenarios_m3s[:, :months].mean(axis=0)))
         ending.append(floods.ending_worth(inputs, lesson))
-    elif "cost" not in inputs.shares:
+    else:
         ending.append(plain_worth(inputs))
     return Hedge(tuple(monthly), tuple(ending))
 
@@ -82,4 +84,4 @@ def _settled(history: History) -> History:
     """The history up to the start of the decade, so that a lesson lasts ten years. A short one teaches more often."""
     years = 10 if len(history.natural_m3s) >= 12 * _MANY_YEARS else 2
     known = len(history.natural_m3s) - history.next_index % (12 * years)
-    return replace(history, natural_m3s=history.natural_m3s[:known]) if known >= 12 * _FEWEST_YEARS else history
+    return replace(history, natural_m3s=history.natural_m3s[: max(known, 12 * _FEWEST_YEARS)])
