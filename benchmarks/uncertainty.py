@@ -1,9 +1,10 @@
 """How `default` decides under uncertainty, beside `mean` and `perfect`.
 
-python benchmarks/uncertainty.py [rivers] [demand] [alerts] [grid] [dry-grid]
+python benchmarks/uncertainty.py [rivers-1955] [rivers-1999] [demand] [alerts] [grid] [dry-grid]
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 from common import BRAZIL, SHARED, row
@@ -29,12 +30,12 @@ RIVERS = {
 HIGH_DEMANDS_MW = {"sao-simao": 3700, "a-vermelha": 3900, "rosana": 1300}  # about nine tenths of their energy
 
 
-def rivers() -> None:
+def rivers(start: str) -> None:
     row("River", "`mean` MW", "`default`", "`perfect`", "Gap closed %")
     closed_pct = []
     for river, mouth in RIVERS.items():
         case = rtops.load_case(GRID).basin(mouth)
-        runs = rtops.run_backtest(case, *SCORED, outlook_scenarios=0, workers=WORKERS).to_dict()["runs"]
+        runs = rtops.run_backtest(case, start, 264, outlook_scenarios=0, workers=WORKERS).to_dict()["runs"]
         closed_pct.append(runs["default"]["gap_closed_pct"])
         row(river, *(run["energy_avg_mw"] for run in runs.values()), closed_pct[-1])
     row("Mean", "", "", "", float(np.mean(closed_pct)))
@@ -86,7 +87,14 @@ def _say_foresight(name: str, demand_mw: object, backtest: rtops.Backtest) -> No
 
 
 WORKERS = 3
-PARTS = {"rivers": rivers, "demand": demand, "alerts": alerts, "grid": grid, "dry-grid": dry_grid}
+PARTS = {
+    "rivers-1955": partial(rivers, "1955-01"),
+    "rivers-1999": partial(rivers, "1999-04"),
+    "demand": demand,
+    "alerts": alerts,
+    "grid": grid,
+    "dry-grid": dry_grid,
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -124,9 +124,7 @@ def trial():
 
     def run(start_hm3):
         forecasts_hm3 = floats(np.full((12, 2, 5), 300))
-        path_hm3, worth, _ = simulate_with_gradient(
-            policy, start_hm3, flows_hm3, forecasts_hm3, signs, floats([[0], [0]])
-        )
+        path_hm3, worth, _ = simulate_with_gradient(policy, start_hm3, flows_hm3, forecasts_hm3, signs, np.zeros_like)
         return path_hm3, worth, rivers.energy_slopes(path_hm3, flows_hm3)[0]
 
     return window, rivers, natural_m3s, run
@@ -175,7 +173,7 @@ def test_a_lesson_is_learned_once_and_again_only_if_it_is_lost_or_the_plant_chan
         return rtops.plan(tiny, start, months=3).to_dict() | {"solve_seconds": 0}
 
     first = after_a_restart(lake())
-    after_a_restart(lake(), "1999-07")
+    after_a_restart(lake(), "1994-07")
     assert (after_a_restart(lake()), len(learned)) == (first, 1)
     next(tmp_path.glob("rtops/*")).write_text("cut short")
     assert (after_a_restart(lake()), len(learned)) == (first, 2)

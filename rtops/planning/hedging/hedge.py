@@ -24,7 +24,7 @@ from rtops.system.window import window_of
 
 Learner = Callable[[Course], Lesson]  # gives what `Course.learn` would, and may remember it
 LEAST_MONTHS = 13  # of the inputs that values are worked out over: a whole year, and a month to follow it
-_FEWEST_YEARS, _MOST_YEARS, _MANY_YEARS = 5, 100, 30
+_FEWEST_YEARS, _MOST_YEARS, _MANY_YEARS, _RECENT_YEARS = 5, 100, 30, 40
 
 
 def energy_values(year_on: PlanInputs, history: History, hedged_m3s: Array | None) -> list[EnergyValues]:
@@ -57,11 +57,11 @@ def hedge_for(
         return Hedge(premiums, tuple(each.ending(months) for each in values))
     monthly, ending = [each.reserve(months) for each in values], []
     if not inputs.window.grid and case.cascade.has_reservoir.any():
-        model = fit_inflow_model(*_record(inputs, _settled(history), scenarios_m3s))
+        model = fit_inflow_model(*_record(inputs, _settled(history).last_years(_RECENT_YEARS), scenarios_m3s))
         # Next year's limits stand for all years, so a passing outage is no reason to learn again.
         first = Month.of(inputs.window.months[0].year + 1, 1)
         year = window_of(case, first, 12, inputs.settings.head_at)
-        lesson = learner(Course(replace(year, hours=_USUAL_HOURS), model))
+        lesson = learner(Course(replace(year, hours=_USUAL_HOURS), model, inputs.settings.risk_aversion))
         monthly.append(floods.guide_curves(inputs, lesson, model, history, scenarios_m3s[:, :months].mean(axis=0)))
         ending.append(floods.ending_worth(inputs, lesson))
     else:
@@ -81,7 +81,7 @@ def _record(inputs: PlanInputs, history: History, scenarios_m3s: Array) -> tuple
 
 
 def _settled(history: History) -> History:
-    """The history up to the start of the decade, so that a lesson lasts ten years. A short one teaches more often."""
-    years = 10 if len(history.natural_m3s) >= 12 * _MANY_YEARS else 2
+    """The history up to the last year that ends in 0 or 5, so that a lesson lasts. A short one teaches more often."""
+    years = 5 if len(history.natural_m3s) >= 12 * _MANY_YEARS else 2
     known = len(history.natural_m3s) - history.next_index % (12 * years)
     return replace(history, natural_m3s=history.natural_m3s[: max(known, 12 * _FEWEST_YEARS)])

@@ -10,9 +10,9 @@ from forecasts.anomalies import log_flows
 from rtops.system.series import Array, Index
 
 SLOW_DECAY = 0.5 ** (1 / 18)  # of the running anomaly, each month
-_BEYOND_RECORD = 0.5  # standard deviations by which a draw may pass the most extreme month
+_DRIER_THAN_RECORD, _WETTER_THAN_RECORD = 1.5, 0.5  # standard deviations by which a draw may pass the extremes
 _WARM_UP_MONTHS = 36
-_DRIFT = 0.4  # standard deviations: how far each sequence's long-run mean may lie from the record's
+_DRIFT = 0.7  # standard deviations: how far each sequence's long-run mean may lie from the record's
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,11 @@ class InflowModel:
     shocks: list[Array]
     anomaly_range: tuple[Array, Array]
 
-    def draw(self, months: int, sequences: int, random: np.random.Generator) -> Draws:
-        """All plants take the same year's shock, which keeps their correlation."""
+    def draw(self, months: int, sequences: int, random: np.random.Generator, dryness: float = 0.0) -> Draws:
+        """All plants take the same year's shock, which keeps their correlation. `dryness` is in standard deviations."""
         last = running = np.zeros((sequences, len(self.offset_m3s)))
         # The record's mean is not the future's: rivers have stayed wetter or drier than it for decades.
-        drift = _DRIFT * random.normal(size=(sequences, 1))
+        drift = _DRIFT * random.normal(size=(sequences, 1)) - dryness
         rows = []
         for t in range(-_WARM_UP_MONTHS, months):
             month = t % 12
@@ -100,7 +100,7 @@ def fit_inflow_model(sequences_m3s: Array, calendar: Index) -> InflowModel:
         last_month_weight=last_weight,
         running_weight=running_weight,
         shocks=[each - each.mean(axis=0) for each in shocks],
-        anomaly_range=(anomaly.min(axis=(0, 1)) - _BEYOND_RECORD, anomaly.max(axis=(0, 1)) + _BEYOND_RECORD),
+        anomaly_range=(anomaly.min(axis=(0, 1)) - _DRIER_THAN_RECORD, anomaly.max(axis=(0, 1)) + _WETTER_THAN_RECORD),
     )
 
 

@@ -64,11 +64,14 @@ class Policy:
         usual_fills = _FILL_GAIN * _USUAL_FILL * (useful_hm3 > 0)
         return cls(rivers, weights, step_hm3, floats(views.reshape(-1, len(step_hm3))), floats(usual_fills))
 
+    def fills(self, storage_hm3: Floats) -> Floats:
+        """By reservoir, view and sequence."""
+        return np.asarray((self.views @ storage_hm3).reshape(len(storage_hm3), _FILLS, -1) - self.usual_fills)
+
     def decide(self, t: int, calendar_month: int, start_hm3: Floats, signs: Floats, forecast_hm3: Floats) -> Decision:
         """`t` is the month's place in the rivers' window, and `signs` are from `signs_of`."""
         rivers, weights = self.rivers, self.weights
-        fills = (self.views @ start_hm3).reshape(len(start_hm3), _FILLS, -1) - self.usual_fills
-        features = np.concatenate([fills, signs], axis=1)
+        features = np.concatenate([self.fills(start_hm3), signs], axis=1)
         hidden = np.tanh(weights.hidden @ features + weights.hidden_bias)
         output = (weights.output @ hidden + weights.direct @ features)[:, 0] + weights.by_month[calendar_month]
         wanted_hm3 = start_hm3 + self.step_hm3 * output

@@ -8,6 +8,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +44,14 @@ class Course:
 
     year: Window
     inflows: InflowModel
+    risk_aversion: float
 
     @property
     def key(self) -> str:
         """The same for two courses only if they give the same lesson."""
         rivers = RiverModel.of(self.year)
         parts = [getattr(self.inflows, field.name) for field in fields(self.inflows)]
-        parts += [*rivers.constants, self._typical_worth]
+        parts += [*rivers.constants, self._typical_worth, self.risk_aversion]
         digest = hashlib.sha256()
         for part in parts:
             for array in part if isinstance(part, list | tuple) else [part]:
@@ -62,8 +64,8 @@ class Course:
 
     def learn(self, on_step: Callable[[], None] = lambda: None) -> Lesson:
         random, rivers = np.random.default_rng(_SEED), RiverModel.of(self.year)
-        at, months = rivers.reservoirs, _MONTHS_A_STEP * _STEPS_A_ROUND
-        draws = self.inflows.draw(months, 2 * _SEQUENCES, random)
+        at, months = rivers.reservoirs, _MONTHS_A_STEP * _STEPS_A_ROUND + 1
+        draws = self.inflows.draw(months, 2 * _SEQUENCES, random, self.risk_aversion)
         flows_hm3, forecasts_hm3 = (
             rivers.net_flow_hm3(draws.natural_m3s),
             rivers.net_flow_hm3(draws.forecast_m3s)[:, at],
@@ -72,23 +74,21 @@ class Course:
         del draws
         step_hm3 = np.minimum(rivers.useful_hm3, np.fmax(flows_hm3[:, at].mean(axis=(0, 2)), 1.0)[:, None])
         policy = Policy.of(rivers, Weights.initial(len(at), random), floats(step_hm3))
-        typical_worth = floats(self._typical_worth[at, None])
-        climber, ending_worth, measured = _Adam(policy.weights), typical_worth.copy(), []
+        climber, ending, measured = _Adam(policy.weights), _EndingWorth(policy, self._typical_worth[at]), []
         for step in range(STEPS):
             first = step % _STEPS_A_ROUND * _MONTHS_A_STEP
             if first == 0:
                 chosen = random.permutation(2 * _SEQUENCES)[:_SEQUENCES]
                 storage_hm3 = floats(rivers.useful_hm3 * random.uniform(0.2, 1.0, (len(at), _SEQUENCES)))
             flows, forecasts, known = (
-                floats(part[first : first + _MONTHS_A_STEP][..., chosen]) for part in (flows_hm3, forecasts_hm3, signs)
+                floats(part[first : first + _MONTHS_A_STEP + 1][..., chosen])
+                for part in (flows_hm3, forecasts_hm3, signs)
             )
             path_hm3, worth, gradient = simulate_with_gradient(
-                policy, storage_hm3, flows, forecasts, known, ending_worth
+                policy, storage_hm3, flows[:-1], forecasts, known, partial(ending.at, signs=known[-1])
             )
             climber.climb(gradient, _LEARNING_RATE * min(1.0, (step + 1) / 10, 2 * (1 - step / STEPS)))
-            # The run ends in a December, so what is left is worth what it was in the Decembers before.
-            december_worth = worth[11:-1:12].mean(axis=(0, 2))[:, None]
-            ending_worth += 0.2 * (_TRUST * december_worth + (1 - _TRUST) * typical_worth - ending_worth)
+            ending.learn(path_hm3, known, worth)
             storage_hm3 = path_hm3[-1]
             if step >= STEPS - _MEASURED_STEPS:
                 measured.append((path_hm3[1:13] / rivers.useful_hm3, worth[:12]))
@@ -98,7 +98,12 @@ class Course:
 
 
 def simulate_with_gradient(
-    policy: Policy, start_hm3: Floats, flows_hm3: Floats, forecasts_hm3: Floats, signs: Floats, ending_worth: Floats
+    policy: Policy,
+    start_hm3: Floats,
+    flows_hm3: Floats,
+    forecasts_hm3: Floats,
+    signs: Floats,
+    ending_worth: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats, Weights]:
     """Storage from the start on; what a hm³ more is worth at each month's end; and the energy's gradient."""
     rivers, path, decisions, inside = policy.rivers, [start_hm3], [], []
@@ -109,7 +114,7 @@ def simulate_with_gradient(
         inside.append(is_inside)
     path_hm3 = np.array(path)
     _, by_start, by_end = rivers.energy_slopes(path_hm3, flows_hm3)
-    worth, backward = np.broadcast_to(ending_worth, start_hm3.shape), []
+    worth, backward = ending_worth(path_hm3[-1]), []
     for t in reversed(range(len(decisions))):
         kept_worth, release_worth = rivers.route_backward(worth + by_end[t], inside[t])
         seen_worth, output_worth, hidden_worth = policy.decide_backward(decisions[t], release_worth)
@@ -117,6 +122,34 @@ def simulate_with_gradient(
         worth = by_start[t] + kept_worth + seen_worth
     end_worth, output_worth, hidden_worth = map(np.array, zip(*backward[::-1], strict=True))
     return path_hm3, end_worth, weight_gradient(decisions, output_worth, hidden_worth)
+
+
+class _EndingWorth:
+    """What the water left by a run is worth: a regression on the Decembers inside the runs before it.
+
+    One figure for all sequences would not do. It would make water look cheap in a drought, when none is spilled.
+    """
+
+    def __init__(self, policy: Policy, typical_worth: Array) -> None:
+        self._policy, self._typical = policy, floats(typical_worth[:, None])
+        self._slopes: Floats | None = None
+
+    def at(self, storage_hm3: Floats, signs: Floats) -> Floats:
+        if self._slopes is None:
+            return self._typical + np.zeros_like(storage_hm3)
+        learned = (self._slopes.mT @ self._terms(storage_hm3, signs))[:, 0]
+        return floats(np.clip(_TRUST * learned + (1 - _TRUST) * self._typical, 0.0, 2 * self._typical))
+
+    def learn(self, path_hm3: Floats, signs: Floats, worth: Floats) -> None:
+        januaries = range(12, len(worth), 12)
+        x = np.concatenate([self._terms(path_hm3[t], signs[t]) for t in januaries], axis=2)
+        y = np.concatenate([worth[t - 1] for t in januaries], axis=1)[..., None]
+        slopes = np.linalg.solve(x @ x.mT + np.eye(x.shape[1]), x @ y)
+        self._slopes = slopes if self._slopes is None else 0.8 * self._slopes + 0.2 * slopes
+
+    def _terms(self, storage_hm3: Floats, signs: Floats) -> Floats:
+        """The fills, the two anomalies and a constant."""
+        return np.concatenate([self._policy.fills(storage_hm3), signs[:, :2], np.ones_like(signs[:, :1])], axis=1)
 
 
 class _Adam:
