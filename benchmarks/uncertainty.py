@@ -71,7 +71,7 @@ def _grid_costs(start: str, months: int, **settings: object) -> rtops.Backtest:
     laid_out = window_of(case, Month.parse(start), months).grid
     least = laid_out.monthly(laid_out.thermals.min_mw * laid_out.thermals.cost_per_mwh).sum(axis=1)
     for name, run in backtest.to_dict()["runs"].items():
-        above = (backtest.runs[name].operation.dispatch.cost_per_hour - least) / 1000
+        above = (run["cost_per_hour"] - least) / 1000
         periods = [float(above[first : first + 300].mean()) for first in range(0, months, 300)]
         row(name, *periods, run["months_short"], run["cost_gap_closed_pct"], run["fallbacks"])
     return backtest

@@ -2,30 +2,45 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rtops.backtest import foresight, scores, workers
-from rtops.backtest.recorded import metered, recorded_operation
+from rtops.backtest import foresight, saved, scores, verdict, workers
+from rtops.backtest.operator import OperatorRecord
+from rtops.backtest.recorded import metered, recorded_track
 from rtops.backtest.replay import Replay, Run, run_replay
+from rtops.backtest.track import Track
 from rtops.errors import InputError
-from rtops.planning.model.grid.dispatch import dispatched
+from rtops.planning.grid_plan import by_id
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import as_json
-from rtops.system.simulation import Operation
+from rtops.system.window import window_of
 
 RECORDED = "recorded"
+_SUBSYSTEM_KEYS = (
+    "load_mw",
+    "hydro_mw",
+    "thermal_mw",
+    "deficit_mw",
+    "marginal_cost_per_mwh",
+    "stored_energy_mw_months",
+    "stored_energy_pct",
+    "max_stored_energy_mw_months",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
     replay: Replay
     runs: dict[str, Run]
+    checkpoints: tuple[Path, ...] = ()
 
     def score_table(self) -> pd.DataFrame:
         """One row for the record, if there is one, and one for each forecaster."""
@@ -38,126 +53,160 @@ class Backtest:
         return pd.DataFrame(self.monthly_records()).set_index(["run", "month", "plant"])
 
     def monthly_records(self) -> list[dict[str, Any]]:
-        window, keys = self._basis.window, ("storage_end_hm3", "turbined_m3s", "spill_m3s", "generation_mw")
         return [
-            {"run": name, "month": str(month), "plant": plant}
-            | {key: round(float(getattr(operation, key)[t, i]), 6) for key in keys}
-            for name, operation in self._operations.items()
-            for t, month in enumerate(window.months)
-            for i, plant in enumerate(window.cascade.ids)
+            {"run": name, "month": str(self.replay.start + t), "plant": plant}
+            | {key: round(value, 6) for key, value in figures.items()}
+            for name, track in self._tracks.items()
+            for t, month in enumerate(track.months)
+            for plant, figures in month.plants.items()
         ]
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        case, basis, recorded = self.replay.case, self._basis, self._operations.get(RECORDED)
-        reference_hm3 = (
-            recorded.storage_end_hm3[-1] if recorded else next(iter(self.runs.values())).operation.storage_start_hm3[0]
-        )
+        replay, case, recorded = self.replay, self.replay.case, self._tracks.get(RECORDED)
         found = {
-            name: scores.figures(basis, each, reference_hm3) | self._series(each)
-            for name, each in self._operations.items()
+            name: scores.figures(track, self._ending) | self._series(track) for name, track in self._tracks.items()
         }
-        energy_mw = {name: row["energy_avg_mw"] for name, row in found.items()}
         for name, run in self.runs.items():
-            found[name] |= self._gain(run.operation, energy_mw.get(RECORDED), energy_mw[name]) | {
-                "share_of_perfect_pct": _percent(energy_mw[name], energy_mw.get("perfect")),
-                "gap_closed_pct": _gap_closed_pct(energy_mw, name),
+            found[name] |= self._compared(name, found) | {
                 "fallbacks": run.fallbacks,
-                "median_solve_seconds": float(np.median(run.solve_seconds)),
-                **self._foresight(run),
-                "notes": list(run.notes),
+                "median_solve_seconds": float(np.median([step.solve_seconds for step in run.steps])),
+                **foresight.scores_of(run, replay.start),
+                "notes": run.notes,
             }
-            if basis.window.grid:
-                saving = {name: -row["cost_avg_per_hour"] for name, row in found.items()}
-                found[name]["cost_gap_closed_pct"] = _gap_closed_pct(saving, name)
+        operator = self._operator and {
+            "subsystems": self._operator.series(),
+            "bias": recorded and self._operator.bias(recorded),
+        }
         return {
             "case": case.name,
             "synthetic": case.synthetic,
-            "months": [str(month) for month in basis.window.months],
-            "plant_names": {plant.id: plant.label for plant in case.cascade.plants},
-            "demand_mw": as_json(basis.demand_mw),
-            RECORDED: recorded and found[RECORDED] | {"metered": metered(case, basis.window, recorded)},
+            "months": [str(month) for month in replay.start.span(replay.months)],
+            "plant_names": {plant.id: plant.label for plant in self._plants},
+            "demand_mw": as_json(next(iter(self._tracks.values())).of_system("demand_mw")),
+            RECORDED: recorded and found[RECORDED] | {"metered": metered(replay, recorded)},
+            "operator": operator,
             "runs": {name: found[name] for name in self.runs},
-            "notes": [*self._notes(), *self._grid_notes()],
-            "settings": self.replay.settings.for_case(case.grid is not None).model_dump(
-                mode="json", exclude={"forecast"}
-            ),
+            "notes": [*self._notes(), *replay.notes, *(self._operator.notes if self._operator else ())],
+            "settings": replay.settings.for_case(case.grid is not None).model_dump(mode="json", exclude={"forecast"}),
         }
 
     @cached_property
-    def _basis(self) -> scores.ScoringBasis:
-        return scores.ScoringBasis.of(self.replay)
+    def _tracks(self) -> dict[str, Track]:
+        recorded = recorded_track(self.replay)
+        return ({RECORDED: recorded} if recorded else {}) | {name: run.track for name, run in self.runs.items()}
 
     @cached_property
-    def _operations(self) -> dict[str, Operation]:
-        recorded = recorded_operation(self.replay.case, self._basis.window)
-        if recorded and self._basis.window.grid:
-            none = np.full(self.replay.months, np.nan)
-            recorded = dispatched(
-                self._basis.window, recorded, recorded.generation_mw, none, self.replay.settings.priority
-            )
-        return ({RECORDED: recorded} if recorded else {}) | {name: run.operation for name, run in self.runs.items()}
+    def _ending(self) -> scores.Ending:
+        return scores.Ending.of(self.replay, self._tracks.get(RECORDED))
 
-    def _foresight(self, run: Run) -> dict[str, Any]:
-        short_mw = self._basis.shortfall_mw(run.operation)
-        warnings = foresight.warning_scores(short_mw, run.warned, run.outlooks, self.replay.start.number)
-        return {
-            "alerts": foresight.alert_record(short_mw, run.warned) | warnings,
-            "bands_held_pct": foresight.bands_held_pct(run.outlooks, *self._basis.in_outlook_terms(run.operation)),
+    @cached_property
+    def _operator(self) -> OperatorRecord | None:
+        return OperatorRecord.of(self.replay)
+
+    @cached_property
+    def _plants(self) -> list[Any]:
+        cases = (self.replay.cases(t).known for t in range(self.replay.months))
+        return list({plant.id: plant for case in cases for plant in case.cascade.plants}.values())
+
+    def _series(self, track: Track) -> dict[str, Any]:
+        reservoirs = [plant.id for plant in self._plants if plant.max_storage_hm3 > plant.min_storage_hm3]
+        found = {key: as_json(track.of_system(key)) for key in ("generation_mw", "won_mw_months")}
+        found["storage_end_hm3"] = {plant: as_json(track.of_plant(plant, "storage_end_hm3")) for plant in reservoirs}
+        if track.subsystems:
+            found["cost_per_hour"] = as_json(track.of_system("cost_per_hour"))
+            found["subsystems"] = by_id(track.subsystems, {key: track.by_subsystem(key) for key in _SUBSYSTEM_KEYS})
+        return found
+
+    def _compared(self, name: str, found: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        """With the record, and with the other runs."""
+        track, recorded, price = self._tracks[name], self._tracks.get(RECORDED), self._ending.price_per_mwh
+        energy_mw = {run: row["energy_avg_mw"] for run, row in found.items()}
+        compared: dict[str, Any] = {
+            "gain_pct": None,
+            "gain_interval_pct": None,
+            "share_of_perfect_pct": _percent(energy_mw[name], energy_mw.get("perfect")),
+            "gap_closed_pct": _gap_closed_pct(energy_mw, name),
         }
-
-    def _series(self, operation: Operation) -> dict[str, Any]:
-        cascade = self.replay.case.cascade
-        return {
-            "generation_mw": as_json(operation.generation_mw.sum(axis=1)),
-            "won_mw_months": as_json(self._basis.won_mw_months(operation)),
-            "storage_end_hm3": {
-                cascade.ids[i]: as_json(operation.storage_end_hm3[:, i]) for i in np.flatnonzero(cascade.has_reservoir)
-            },
-        }
-
-    def _gain(self, operation: Operation, recorded_mw: float | None, energy_mw: float) -> dict[str, Any]:
-        if recorded_mw is None:
-            return {"gain_pct": None, "gain_interval_pct": None}
-        basis = self._basis
-        monthly = basis.won_mw_months(operation) - basis.won_mw_months(self._operations[RECORDED])
-        interval = scores.gain_interval_pct(monthly, recorded_mw * basis.window.hours.sum() / MEAN_MONTH_HOURS)
-        return {"gain_pct": _percent(energy_mw - recorded_mw, recorded_mw), "gain_interval_pct": interval}
-
-    def _grid_notes(self) -> list[str]:
-        if not self._basis.window.grid:
-            return []
-        price = self._basis.stored_energy_price_per_mwh
-        return [f"Cost prices the difference in ending stored energy at {price:,.2f} a MWh; the raw cost does not."]
+        if recorded:
+            monthly = track.of_system("won_mw_months") - recorded.of_system("won_mw_months")
+            whole = energy_mw[RECORDED] * track.of_system("hours").sum() / MEAN_MONTH_HOURS
+            compared["gain_pct"] = _percent(energy_mw[name] - energy_mw[RECORDED], energy_mw[RECORDED])
+            compared["gain_interval_pct"] = scores.gain_interval_pct(monthly, whole)
+        if price is not None:
+            saving = {run: -row["cost_avg_per_hour"] for run, row in found.items()}
+            compared["cost_gap_closed_pct"] = _gap_closed_pct(saving, name)
+            if recorded:
+                compared["saving"] = verdict.against_the_baseline(track, recorded, price)
+            else:
+                compared["saving"] = self._operator and verdict.against_the_meters(track, self._operator, price)
+        return compared
 
     def _notes(self) -> list[str]:
-        if RECORDED not in self._operations:
-            return [
-                "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record. "
-                "Energy is corrected to the starting storage."
-            ]
-        window = self._basis.window
+        notes = []
+        if (price := self._ending.price_per_mwh) is not None:
+            notes.append(
+                f"Cost prices the difference in ending stored energy at {price:,.2f} a MWh; the raw cost does not."
+            )
+        if RECORDED not in self._tracks:
+            lacks = (
+                "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record."
+            )
+            return [f"{lacks} Energy is corrected to the starting storage.", *notes]
+        window = window_of(replace(self.replay.case, grid=None), self.replay.start, self.replay.months)
         has = {
             "flood control": np.isfinite(window.flood_control_hm3).any(),
             "minimum flows": window.min_outflow_m3s.any(),
         }
         if lacking := " or ".join(name for name, present in has.items() if not present):
-            return [
+            freedom = (
                 f"The case has no {lacking}, which the operator had to honour, so part of any gain is that freedom."
-            ]
-        return ["The operator also served load, the grid and outages, which the model does not see."]
+            )
+            return [freedom, *notes]
+        return notes or ["The operator also served load, the grid and outages, which the model does not see."]
 
 
 def run_backtest(
-    replay: Replay, forecasts: Sequence[str], worker_count: int | None, on_months: Callable[[int], None]
+    replay: Replay,
+    forecasts: Sequence[str],
+    worker_count: int | None,
+    on_months: Callable[[int], None],
+    folder: Path | None = None,
+    scheduler: str | None = None,
 ) -> Backtest:
+    """With a `folder`, each month is saved there as it ends, and months that are already there are not run again."""
     if not (names := list(dict.fromkeys(forecasts))):
         raise InputError("no forecaster is named", hint="give --forecast mean,default,perfect")
     replays = [replace(replay, settings=replay.settings.changed(forecast=name)) for name in names]
     for each in replays:
         each.check()
-    runs = dict(workers.locally(run_replay, replays, worker_count, on_months))
-    return Backtest(replay, {name: runs[position] for position, name in enumerate(names)})
+    if folder:
+        replays = [replace(each, checkpoint=checkpoint_of(each, folder)) for each in replays]
+    runs = {}
+    for position, run in workers.anywhere(run_replay, replays, worker_count, scheduler, on_months):
+        runs[position] = run
+        if scheduler and (checkpoint := replays[position].checkpoint):  # a worker may have had another disk
+            saved.write(checkpoint, run.steps)
+    checkpoints = tuple(each.checkpoint for each in replays if each.checkpoint)
+    return Backtest(replay, {name: runs[position] for position, name in enumerate(names)}, checkpoints)
+
+
+def checkpoint_of(replay: Replay, folder: Path) -> Path:
+    cases = dict.fromkeys(case for t in range(replay.months) for case in replay.cases(t))
+    # A case's objects cache what they work out, so only their fields go into the key.
+    plain = [
+        (
+            case.cascade.plants,
+            case.inflows_m3s,
+            case.records,
+            case.demand,
+            case.limits,
+            case.grid and replace(case.grid),
+        )
+        for case in cases
+    ]
+    inputs = pickle.dumps((plain, str(replay.start), replay.months, replay.settings.model_dump_json()))
+    return folder.absolute() / f"{replay.start}-{saved.key_of(inputs, replay.settings.forecast)}.jsonl"
 
 
 def all_runs(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:

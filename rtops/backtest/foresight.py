@@ -7,12 +7,51 @@ from typing import Any
 
 import numpy as np
 
+from rtops.backtest.replay import Run
 from rtops.planning.outlook import Outlook
+from rtops.system.months import Month
 from rtops.system.series import Array
 
 LEAD_MONTHS = 3
 BAND_MONTHS = 12  # bands are scored over this many months of each plan
 _BAND_TOLERANCE = 1e-3  # of the figure's usual size, for one that sits on a bound
+
+
+def scores_of(run: Run, start: Month) -> dict[str, Any]:
+    """The keys that a run's foresight adds to its JSON."""
+    track, outlooks = run.track, [Outlook.from_dict(step.outlook) if step.outlook else None for step in run.steps]
+    short_mw, warned = track.of_system("shortfall_mw"), run.warned()
+    found: dict[str, Any] = {
+        "alerts": alert_record(short_mw, warned) | warning_scores(short_mw, warned, outlooks, start.number)
+    }
+    if not track.subsystems:
+        came = {"stored_energy_p{}_mw_months": "stored_mw_months", "generation_p{}_mw": "generation_mw"}
+        return found | {
+            "bands_held_pct": bands_held_pct(outlooks, {k: track.of_system(v) for k, v in came.items()}, {})
+        }
+    has_load = track.by_subsystem("load_mw").sum(axis=0) > 0
+    bands = "stored_energy_p{}_mw_months", "thermal_p{}_mw", "marginal_cost_p{}_per_mwh"
+    by_band = {band: track.by_subsystem(band.replace("_p{}", "")) * has_load for band in bands}
+    return found | {
+        "bands_held_pct": bands_held_pct(outlooks, {}, by_band),
+        "warnings": {
+            name: _warnings(run, name, start) for name, loaded in zip(track.subsystems, has_load, strict=True) if loaded
+        },
+    }
+
+
+def _warnings(run: Run, subsystem: str, start: Month) -> dict[str, list[Any]]:
+    """For each plan: the first month that it warned of, and its highest probability of a deficit within a year."""
+    return {
+        "first_month": [
+            str(start + t + ahead[0]) if (ahead := step.warned.get(subsystem)) else None
+            for t, step in enumerate(run.steps)
+        ],
+        "highest_probability": [
+            max(step.outlook["subsystems"][subsystem]["deficit_probability"][:12]) if step.outlook else None
+            for step in run.steps
+        ],
+    }
 
 
 def alert_record(shortfall_mw: Array, warned: list[list[int]]) -> dict[str, Any]:

@@ -1,9 +1,12 @@
-"""The baseline: the operator's recorded storage path, priced with the same physics and inflows as a plan."""
+"""The baseline: the operator's recorded storage path, priced with the same physics, inflows and grid as a plan."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from rtops.backtest.replay import Replay
+from rtops.backtest.track import MonthBasis, Track
+from rtops.planning.model.grid.dispatch import dispatched
 from rtops.system.case import Case
 from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array
@@ -11,17 +14,28 @@ from rtops.system.simulation import Operation, operate
 from rtops.system.window import Window
 
 
-def recorded_storage_hm3(case: Case, window: Window) -> Array:
-    """From the end of the month before the window. NaN where a reservoir has no record."""
-    recorded_hm3 = case.recorded("storage_end_hm3", window.months[0] - 1, len(window.months) + 1)
-    return np.where(case.cascade.has_reservoir, recorded_hm3, case.cascade.column("max_storage_hm3"))
+def recorded_track(replay: Replay) -> Track | None:
+    """None unless every reservoir has a record in every month."""
+    months = []
+    for t, month in enumerate(replay.start.span(replay.months)):
+        came = replay.cases(t).came
+        recorded_hm3 = came.recorded("storage_end_hm3", month - 1, 2)
+        storage_hm3 = np.where(came.cascade.has_reservoir, recorded_hm3, came.cascade.column("max_storage_hm3"))
+        if np.isnan(storage_hm3).any() or not came.records:
+            return None
+        basis = MonthBasis.of(came, month, replay.settings)
+        operation = _implied_operation(came, basis.window, storage_hm3)
+        if came.grid:
+            no_demand_mw = np.full(1, np.nan)
+            operation = dispatched(
+                basis.window, operation, operation.generation_mw, no_demand_mw, replay.settings.priority
+            )
+        months.append(basis.figures(operation))
+    return Track(months)
 
 
-def recorded_operation(case: Case, window: Window) -> Operation | None:
-    """Outflow is what the storages imply, through the turbines first. None unless the record is whole."""
-    storage_hm3 = recorded_storage_hm3(case, window)
-    if np.isnan(storage_hm3).any() or not case.records:
-        return None
+def _implied_operation(case: Case, window: Window, storage_hm3: Array) -> Operation:
+    """Outflow is what the storages imply, through the turbines first."""
     begin_hm3, end_hm3, to_hm3 = storage_hm3[:-1], storage_hm3[1:], window.hm3_per_m3s
     evaporation_m3s = window.physics.evaporation_hm3((begin_hm3 + end_hm3) / 2) / to_hm3
     natural_m3s = case.inflows_m3s.window(window.months[0], len(window.months))
@@ -31,16 +45,17 @@ def recorded_operation(case: Case, window: Window) -> Operation | None:
     return operate(window, begin_hm3, end_hm3, np.fmax(outflow_m3s, 0.0), evaporation_m3s, np.fmax(-outflow_m3s, 0.0))
 
 
-def metered(case: Case, window: Window, recorded: Operation) -> dict[str, object] | None:
+def metered(replay: Replay, recorded: Track) -> dict[str, object] | None:
     """Metered energy beside the model's, over the plants and months that have a meter reading."""
-    metered_mw = case.recorded("generation_mw", window.months[0], len(window.months))
-    hours = window.hours[:, None] * ~np.isnan(metered_mw)
+    case = replay.case
+    metered_mw = case.recorded("generation_mw", replay.start, replay.months)
     if not np.nansum(metered_mw):
         return None
+    hours = recorded.of_system("hours")[:, None] * ~np.isnan(metered_mw)
     have = hours.any(axis=0)
+    modelled_mw = np.column_stack([recorded.of_plant(plant, "generation_mw") for plant in case.cascade.ids])
     read_mw, model_mw = (
-        float((np.nansum(mw * hours, axis=0)[have] / hours.sum(axis=0)[have]).sum())
-        for mw in (metered_mw, recorded.generation_mw)
+        float((np.nansum(mw * hours, axis=0)[have] / hours.sum(axis=0)[have]).sum()) for mw in (metered_mw, modelled_mw)
     )
     return {
         "plants": [case.cascade.ids[i] for i in np.flatnonzero(have)],

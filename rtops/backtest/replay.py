@@ -4,29 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from forecasts import Forecaster
+from rtops.backtest import saved
+from rtops.backtest.saved import Step
+from rtops.backtest.track import MonthBasis, Track
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.lessons import remembered_lesson
 from rtops.planning.cycle import PlanRequest, horizon_end_for, plan_month
-from rtops.planning.outlook import Outlook
+from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
-from rtops.planning.state import advance, starting_state
+from rtops.planning.state import State, advance, starting_state
 from rtops.planning.warning import warned_months
 from rtops.system.case import Case
 from rtops.system.months import Month
-from rtops.system.simulation import Operation, joined
+
+
+class MonthCases(NamedTuple):
+    """What a month is planned from, and the same plants with the inflows and records that came."""
+
+    known: Case
+    came: Case
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`settings.months` is the horizon of each plan, and `months` the length of the replay."""
+    """`settings.months` is the horizon of each plan, and `months` the length of the replay.
+
+    `monthly` gives each month a case of its own. `checkpoint` is the file in which its months are saved as they end.
+    """
 
     case: Case
     start: Month
     months: int
     settings: PlanSettings
+    monthly: tuple[MonthCases, ...] = ()
+    notes: tuple[str, ...] = ()
+    checkpoint: Path | None = None
+
+    def cases(self, t: int) -> MonthCases:
+        return self.monthly[t] if self.monthly else MonthCases(self.case, self.case)
 
     def check(self) -> None:
         """Raises InputError for what would stop it, before any time is spent."""
@@ -35,57 +58,111 @@ class Replay:
             cause = f"{self.start} to {last} cannot be replayed: the inflows are of {inflows.first} to {inflows.last}"
             raise InputError(cause, hint="change --start or --months")
         forecaster_named(self.settings.forecast, self.case)
-        horizon_end_for(self.case, starting_state(self.case, self.start), self.settings.terminal, last)
+        horizon_end_for(
+            self.cases(self.months - 1).came, self.first_state(self.months - 1), self.settings.terminal, last
+        )
+
+    def first_state(self, t: int = 0) -> State:
+        """The storages that the replay starts from, for the plants of month `t`."""
+        first = self.cases(0).came
+        storage_hm3 = dict(zip(first.cascade.ids, starting_state(first, self.start).storage_hm3.tolist(), strict=True))
+        return starting_state(first, self.start) if t == 0 else _carried(self.cases(t).known, self.start, storage_hm3)
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What happened. `warned` has, for each plan, the months of the replay in which it warned of a shortfall."""
+    """`first_fallback` is the first plan that fell back, with its case, unless it was resumed from a checkpoint."""
 
-    operation: Operation
-    warned: list[list[int]]
-    fallbacks: int
-    first_fallback: Plan | None
-    notes: tuple[str, ...]
-    solve_seconds: list[float]
-    outlooks: list[Outlook | None]
+    steps: list[Step]
+    first_fallback: tuple[Case, Plan] | None
+
+    @property
+    def track(self) -> Track:
+        return Track([step.figures for step in self.steps])
+
+    @property
+    def fallbacks(self) -> int:
+        return sum(step.fell_back for step in self.steps)
+
+    @property
+    def notes(self) -> list[str]:
+        """One of each, whatever its figures."""
+        return list({"".join(filter(str.isalpha, note)): note for step in self.steps for note in step.notes}.values())
+
+    def warned(self, subsystem: str = "") -> list[list[int]]:
+        """For each plan, the months of the replay in which it warned of a shortfall: in a subsystem, or anywhere."""
+        by_plan = (step.warned.get(subsystem, []) for step in self.steps)
+        return [[t + k for k in ahead if t + k < len(self.steps)] for t, ahead in enumerate(by_plan)]
 
 
 def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> Run:
-    case, settings = replay.case, replay.settings
-    forecaster, state = forecaster_named(settings.forecast, case), starting_state(case, replay.start)
-    replay_end = horizon_end_for(case, state, settings.terminal, replay.start + (replay.months - 1))
-    unrecorded = replace(case, records={})  # what the operator did must not steer the replay
-    operations, warned, fallbacks, seconds, notes = [], [], [], [], dict[str, str]()
-    outlooks = []
+    steps, first_fallback = saved.read(replay.checkpoint), None
+    forecasters: dict[Case, Forecaster] = {}
     for t in range(replay.months):
-        if settings.terminal != "value" and replay.months - t <= settings.months:  # the replay's end is in reach
-            chosen = settings.model_copy(update={"months": replay.months - t})
-            request = PlanRequest(unrecorded, state, chosen, forecaster, replay_end, remembered_lesson)
-        else:
-            request = PlanRequest.of(
-                unrecorded, state, settings.model_copy(update={"terminal": "value"}), forecaster, remembered_lesson
-            )
-        plan = plan_month(request)
-        price = plan.grid.subsystems["marginal_cost_per_mwh"][0] if plan.grid else None
-        state, operation = advance(unrecorded, state, plan.guideline, price, settings)
-        outlooks.append(plan.outlook)
-        operations.append(operation)
-        short_mw, chances = plan.system["shortfall_mw"].tolist(), plan.system["shortfall_probability"].tolist()
-        ahead = warned_months(short_mw, chances, plan.forecast.hedge)
-        warned.append([t + k for k in ahead if t + k < replay.months])
-        if plan.fallback_reasons:
-            fallbacks.append(plan)
-        seconds.append(plan.solve_seconds)
-        for note in plan.notes:
-            notes["".join(filter(str.isalpha, note))] = note  # one of each, whatever its figures
+        if t >= len(steps):
+            known, came = replay.cases(t)
+            if came not in forecasters:  # only `perfect` looks at what came
+                forecasters = {came: forecaster_named(replay.settings.forecast, came)}
+            state = replay.first_state() if t == 0 else _next_state(replay, t, steps[-1])
+            plan = plan_month(_request(replay, t, state, forecasters[came]))
+            steps.append(_followed(replay, came, plan))
+            saved.append(replay.checkpoint, steps[-1])
+            if plan.fallback_reasons and not first_fallback:
+                first_fallback = known, plan
         on_month()
-    return Run(
-        joined(operations),
-        warned,
-        len(fallbacks),
-        next(iter(fallbacks), None),
-        tuple(notes.values()),
-        seconds,
-        outlooks,
+    return Run(steps, first_fallback)
+
+
+def _request(replay: Replay, t: int, state: State, forecaster: Forecaster) -> PlanRequest:
+    (known, came), settings, left = replay.cases(t), replay.settings, replay.months - t
+    known = replace(known, records={})  # what the operator did must not steer the replay
+    if settings.terminal == "value" or left > settings.months:
+        return PlanRequest.of(
+            known, state, settings.model_copy(update={"terminal": "value"}), forecaster, remembered_lesson
+        )
+    replay_end = horizon_end_for(came, replay.first_state(t), settings.terminal, state.month + (left - 1))
+    return PlanRequest(
+        known, state, settings.model_copy(update={"months": left}), forecaster, replay_end, remembered_lesson
     )
+
+
+def _followed(replay: Replay, came: Case, plan: Plan) -> Step:
+    prices = plan.grid.subsystems["marginal_cost_per_mwh"][0] if plan.grid else None
+    operation = advance(replace(came, records={}), plan.state, plan.guideline, prices, replay.settings)[1]
+    return Step(
+        figures=MonthBasis.of(came, plan.months[0], replay.settings).figures(operation),
+        warned=_warned(plan),
+        outlook=plan.outlook.to_dict() if plan.outlook else None,
+        fell_back=bool(plan.fallback_reasons),
+        notes=list(plan.notes),
+        solve_seconds=plan.solve_seconds,
+    )
+
+
+def _warned(plan: Plan) -> dict[str, list[int]]:
+    """Positions in the horizon, by subsystem, and under "" for a warning of any kind."""
+    hedged, found = plan.forecast.hedge, {}
+    short_mw, chances = plan.system["shortfall_mw"], plan.system["shortfall_probability"]
+    if plan.grid:
+        deficit_mw = plan.grid.subsystems["deficit_mw"]
+        by_subsystem = plan.outlook.subsystems["deficit_probability"] if plan.outlook else deficit_mw * np.nan
+        for k, name in enumerate(plan.grid.window.subsystems):
+            found[name] = warned_months((deficit_mw[:, k] > TOLERANCE).tolist(), by_subsystem[:, k].tolist(), hedged)
+        short_mw = np.where(deficit_mw.sum(axis=1) > TOLERANCE, 0.0, short_mw)
+        chances = plan.outlook.system.get("hydro_deficit_probability", 0 * chances) if plan.outlook else chances
+    whole = warned_months(short_mw.tolist(), chances.tolist(), hedged)
+    return found | {"": sorted({*whole, *(t for months in found.values() for t in months)})}
+
+
+def _next_state(replay: Replay, t: int, before: Step) -> State:
+    storage_hm3 = {plant: figures["storage_end_hm3"] for plant, figures in before.figures.plants.items()}
+    return _carried(replay.cases(t).known, replay.start + t, storage_hm3, keeps_all=not replay.monthly)
+
+
+def _carried(case: Case, month: Month, storage_hm3: dict[str, float], keeps_all: bool = False) -> State:
+    """A plant that is new takes its own case's storage. So does one with no reservoir, whose level a deck sets."""
+    found = [
+        storage_hm3.get(plant.id, plant.initial_storage_hm3) if stores or keeps_all else plant.initial_storage_hm3
+        for plant, stores in zip(case.cascade.plants, case.cascade.has_reservoir, strict=True)
+    ]
+    return State(month, np.array(found), ("simulated",) * len(found))

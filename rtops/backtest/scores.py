@@ -3,112 +3,71 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from forecasts.mean import monthly_means_m3s
 from rtops.backtest.replay import Replay
-from rtops.planning.ahead import demand_ahead
+from rtops.backtest.track import MonthBasis, Track
 from rtops.planning.model.grid.prices import usual_price_per_mwh
-from rtops.system.energy import stored_energy_mw_months, typical_generation_mw
+from rtops.system.energy import typical_generation_mw
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array
-from rtops.system.shortfall import shortfall_mw
-from rtops.system.simulation import Operation
-from rtops.system.stored_energy import stored_energy_of
-from rtops.system.window import Window, window_of
+from rtops.system.window import window_of
 
 BLOCK_MONTHS = 12
 _RESAMPLES = 2000
 
 
-@dataclass(frozen=True, eq=False)
-class ScoringBasis:
-    """What every run of one replay is measured against."""
+@dataclass(frozen=True)
+class Ending:
+    """The stored energy that every run should end with, and on a grid the price of a difference from it."""
 
-    window: Window
-    mean_natural_m3s: Array
-    demand_mw: Array
+    stored_mw_months: float
+    price_per_mwh: float | None
 
     @classmethod
-    def of(cls, replay: Replay) -> ScoringBasis:
-        case, settings = replay.case, replay.settings.model_copy(update={"months": replay.months})
-        return cls(
-            window_of(case, replay.start, replay.months, settings.head_at),
-            monthly_means_m3s(case.inflows_m3s.values, case.inflows_m3s.first.index).mean(axis=0),
-            demand_ahead(case, replay.start, settings)[0]["demand_mw"],
-        )
-
-    def stored_mw_months(self, storage_hm3: Array) -> Array:
-        return stored_energy_mw_months(self.window, self.mean_natural_m3s, storage_hm3)
-
-    def won_mw_months(self, operation: Operation) -> Array:
-        """Each month's generation and what it added to storage, so that drawing down is not mistaken for a gain."""
-        stored = self.stored_mw_months(operation.storage_end_hm3)
-        opening = self.stored_mw_months(operation.storage_start_hm3)[0]
-        generated: Array = operation.generation_mw.sum(axis=1) * self.window.hours / MEAN_MONTH_HOURS
-        return generated + np.diff(stored, prepend=opening)
-
-    def shortfall_mw(self, operation: Operation) -> Array:
-        hydro_short_mw = shortfall_mw(self.demand_mw, operation.generation_mw.sum(axis=1))
-        if not (grid := self.window.grid) or not operation.dispatch:
-            return hydro_short_mw
-        load_mw, deficit_mw = grid.monthly(grid.load_mw), grid.monthly(operation.dispatch.deficit_mw)
-        return np.asarray(np.fmax(hydro_short_mw, shortfall_mw(load_mw, load_mw - deficit_mw).sum(axis=1)))
-
-    @cached_property
-    def stored_energy_price_per_mwh(self) -> float:
-        """What a difference in ending storage is worth, alike for every run: the price in a year of usual inflow."""
-        assert self.window.grid
-        usual_mw = typical_generation_mw(self.window, self.mean_natural_m3s).sum(axis=1).mean()
-        return usual_price_per_mwh(self.window.grid, float(usual_mw))
-
-    def in_outlook_terms(self, operation: Operation) -> tuple[dict[str, Array], dict[str, Array]]:
-        """What came, for the whole system and by subsystem, under the keys of the outlook's bands."""
-        grid, dispatch = self.window.grid, operation.dispatch
-        if not grid or not dispatch:
-            stored = self.stored_mw_months(operation.storage_end_hm3)
-            return {"stored_energy_p{}_mw_months": stored, "generation_p{}_mw": operation.generation_mw.sum(axis=1)}, {}
-        stored = stored_energy_of(self.window, self.mean_natural_m3s).mw_months(operation.storage_end_hm3)
-        has_load = grid.load_mw.any(axis=(0, 1))
-        return {}, {
-            "stored_energy_p{}_mw_months": grid.by_subsystem(stored, grid.plant_subsystem),
-            "thermal_p{}_mw": grid.by_subsystem(grid.monthly(dispatch.thermal_mw), grid.thermals.subsystem),
-            "marginal_cost_p{}_per_mwh": grid.monthly(dispatch.marginal_cost_per_mwh) * has_load,
-        }
+    def of(cls, replay: Replay, recorded: Track | None) -> Ending:
+        """It is the record's, or else what the replay began with. The price is that of a year of usual inflow."""
+        last = replay.months - 1
+        came = replay.cases(last).came
+        basis, price = MonthBasis.of(came, replay.start + last, replay.settings), None
+        if came.grid:
+            first = replay.start + last if replay.monthly else replay.start
+            window = window_of(came, first, 12 if replay.monthly else replay.months)
+            assert window.grid
+            price = usual_price_per_mwh(
+                window.grid, typical_generation_mw(window, basis.mean_natural_m3s).sum(axis=1).mean()
+            )
+        if recorded:
+            return cls(float(recorded.of_system("stored_mw_months")[-1]), price)
+        return cls(basis.stored_mw_months(replay.first_state(last).storage_hm3), price)
 
 
-def figures(basis: ScoringBasis, operation: Operation, reference_hm3: Array) -> dict[str, Any]:
-    """`energy_avg_mw` counts any difference between the ending storage and `reference_hm3` as stored energy."""
-    window, total_mw, short_mw = basis.window, operation.generation_mw.sum(axis=1), basis.shortfall_mw(operation)
-    raw_mw, ending = window.average(total_mw), float(basis.stored_mw_months(operation.storage_end_hm3)[-1])
-    left = ending - float(basis.stored_mw_months(reference_hm3)[-1])
-    return {
-        "energy_avg_mw": raw_mw + left * MEAN_MONTH_HOURS / float(window.hours.sum()),
+def figures(track: Track, ending: Ending) -> dict[str, Any]:
+    """`energy_avg_mw` and `cost_avg_per_hour` count any difference in ending stored energy. Costs are undiscounted."""
+    total_mw, short_mw = track.of_system("generation_mw"), track.of_system("shortfall_mw")
+    raw_mw, stored = track.average(total_mw), float(track.of_system("stored_mw_months")[-1])
+    left_mw = (stored - ending.stored_mw_months) * MEAN_MONTH_HOURS / float(track.of_system("hours").sum())
+    found = {
+        "energy_avg_mw": raw_mw + left_mw,
         "raw_energy_avg_mw": raw_mw,
-        "ending_stored_energy_mw_months": ending,
-        "spill_avg_mw": window.average(operation.spilled_mw.sum(axis=1)),
-        "variability_mw": window.average((total_mw - raw_mw) ** 2) ** 0.5,
+        "ending_stored_energy_mw_months": stored,
+        "spill_avg_mw": track.average(track.of_system("spilled_mw")),
+        "variability_mw": track.average((total_mw - raw_mw) ** 2) ** 0.5,
         "months_short": int((short_mw > 0).sum()),
-        "shortfall_avg_mw": window.average(short_mw),
+        "shortfall_avg_mw": track.average(short_mw),
         "shortfall_max_mw": float(short_mw.max()),
-    } | _grid_figures(basis, operation, left)
-
-
-def _grid_figures(basis: ScoringBasis, operation: Operation, left_mw_months: float) -> dict[str, float]:
-    """Costs are of fuel and deficit, undiscounted."""
-    window, grid, dispatch = basis.window, basis.window.grid, operation.dispatch
-    if not grid or not dispatch:
-        return {}
-    raw = window.average(dispatch.cost_per_hour)
-    left_worth = left_mw_months * MEAN_MONTH_HOURS * basis.stored_energy_price_per_mwh
-    return {
-        "raw_cost_avg_per_hour": raw,
-        "cost_avg_per_hour": raw - left_worth / float(window.hours.sum()),
-        "thermal_avg_mw": window.average(grid.monthly(dispatch.thermal_mw).sum(axis=1)),
-        "deficit_avg_mw": window.average(grid.monthly(dispatch.deficit_mw).sum(axis=1)),
+        "limit_breaches": int(track.of_system("limit_breaches").sum()),
+    }
+    if ending.price_per_mwh is None:
+        return found
+    raw_cost = track.average(track.of_system("cost_per_hour"))
+    return found | {
+        "raw_cost_avg_per_hour": raw_cost,
+        "cost_avg_per_hour": raw_cost - left_mw * ending.price_per_mwh,
+        "thermal_avg_mw": track.average(track.by_subsystem("thermal_mw").sum(axis=1)),
+        "deficit_avg_mw": track.average(track.by_subsystem("deficit_mw").sum(axis=1)),
     }
 
 

@@ -6,7 +6,6 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,9 @@ import numpy as np
 
 from rtops.backtest import scores, workers
 from rtops.backtest.replay import Replay, run_replay
+from rtops.backtest.saved import key_of
 from rtops.inputs.case.folder import case_files
-from rtops.inputs.tables.files import FILE_FORECAST, read_bytes, write_whole
+from rtops.inputs.tables.files import write_whole
 
 Row = dict[str, Any]
 
@@ -31,17 +31,12 @@ def run_sweep(
     for replay in replays:
         replay.check()
     case = replays[0].case
-    inputs = hashlib.sha256(repr((version("rtops"), case_files(case))).encode()).hexdigest()
+    inputs = hashlib.sha256(repr(case_files(case)).encode()).hexdigest()
     paths = [saved / f"{replay.start}-{_digest(inputs, replay)}.json" for replay in replays]
     missing = [k for k, path in enumerate(paths) if not path.exists()]
     on_months(sum(replay.months for k, replay in enumerate(replays) if k not in missing))
     if todo := [replays[k] for k in missing]:
-        results = (
-            workers.on_dask(_row, todo, scheduler, on_months)
-            if scheduler
-            else workers.locally(_row, todo, worker_count, on_months)
-        )
-        for position, row in results:
+        for position, row in workers.anywhere(_row, todo, worker_count, scheduler, on_months):
             write_whole(paths[missing[position]], json.dumps(row))
     rows = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
     resumed = len(replays) - len(missing)
@@ -56,17 +51,12 @@ def _row(replay: Replay, on_month: Callable[[], None]) -> Row:
         "forecast": settings.forecast,
         "horizon": settings.months,
     }
-    found = scores.figures(scores.ScoringBasis.of(replay), run.operation, run.operation.storage_start_hm3[0])
+    found = scores.figures(run.track, scores.Ending.of(replay, None))
     return which | found | {"fallbacks": run.fallbacks}
 
 
 def _digest(inputs: str, replay: Replay) -> str:
-    """Changes with anything that the result depends on, except a plug-in's own code."""
-    name = replay.settings.forecast
-    given = read_bytes(Path(name.removeprefix(FILE_FORECAST))) if name.startswith(FILE_FORECAST) else b""
-    return hashlib.sha256(f"{inputs} {replay.months} {replay.settings.model_dump_json()}".encode() + given).hexdigest()[
-        :16
-    ]
+    return key_of(f"{inputs} {replay.months} {replay.settings.model_dump_json()}".encode(), replay.settings.forecast)
 
 
 def _summary(rows: list[Row]) -> list[Row]:

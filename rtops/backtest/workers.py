@@ -18,6 +18,16 @@ Work = Callable[[Replay, Callable[[], None]], T]  # the second argument is calle
 _months_done: Any = None  # in a worker: the counter that it shares with its parent
 
 
+def anywhere(
+    work: Work[T],
+    replays: Sequence[Replay],
+    workers: int | None,
+    scheduler: str | None,
+    on_months: Callable[[int], None],
+) -> Iterator[tuple[int, T]]:
+    return on_dask(work, replays, scheduler, on_months) if scheduler else locally(work, replays, workers, on_months)
+
+
 def locally(
     work: Work[T], replays: Sequence[Replay], workers: int | None, on_months: Callable[[int], None]
 ) -> Iterator[tuple[int, T]]:

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from rtops.cli import options as o
 from rtops.cli.output import case_label, progress, save, say, say_json, say_table
 from rtops.cli.planning_flags import Planning, with_planning_flags
+from rtops.errors import InputError
+
+if TYPE_CHECKING:
+    from rtops.settings import Settings
+    from rtops.system.case import Case
 
 
 @with_planning_flags()
 def backtest(
+    more_decks: Annotated[list[Path] | None, Argument(metavar="[DECK]...", help="More decks, after --decks.")] = None,
     case: o.CaseFolder = None,
     start: o.Start = None,
     months: Annotated[int | None, Option(metavar="N", help="Months to replay. [default: to the last inflow]")] = None,
@@ -24,6 +32,21 @@ def backtest(
     deck: Annotated[
         Path | None, Option("--deck", metavar="DECK", help="Take the plants' constants and limits from a NEWAVE deck.")
     ] = None,
+    decks: Annotated[
+        list[Path] | None,
+        Option("--decks", metavar="DECK...", help="Replay the months between these decks, each from its own deck."),
+    ] = None,
+    inflows_from: Annotated[
+        Path | None, Option(metavar="DECK", help="Take the inflows that came from this later deck.")
+    ] = None,
+    records: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="The operator's records by subsystem. Repeatable.")
+    ] = None,
+    recorded_load: Annotated[bool, Option("--recorded-load", help="Meet the net load in those records.")] = False,
+    saved: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep each month's result here. [default: in the cache, until the end]")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     *,
     planning: Planning,
     workers: o.Workers = None,
@@ -36,47 +59,66 @@ def backtest(
     Example: rtops backtest --months 12 --forecast mean,default,perfect --report report.html
     """
     from rtops.backtest.comparison import run_backtest
-    from rtops.backtest.replay import Replay
+    from rtops.backtest.sources import Sources, replay_from
+    from rtops.inputs.lessons import cache_folder
     from rtops.reports.csv_files import records_csv
     from rtops.reports.reproducer import with_reproducer
 
-    settings = o.settings_from(config, case, start, months=horizon, **planning)
-    loaded, names = o.case_of(settings), o.listed(forecast)
-    if deck:
-        from rtops.inputs.newave.update import with_plants_of
-
-        loaded = with_plants_of(deck, loaded)
-    first = loaded.first_month(settings.start)
-    replay = Replay(loaded, first, loaded.inflows_m3s.last - first + 1 if months is None else months, settings.planning)
+    if (more_decks and not decks) or (decks and case):
+        cause = "give either --case or --decks" if decks else f"'{(more_decks or [])[0]}' follows no flag"
+        raise InputError(cause, hint="for example: rtops backtest --decks january.zip february.zip")
+    settings, names = o.settings_from(config, case, start, months=horizon, **planning), o.listed(forecast)
+    sources = Sources([*(decks or ()), *(more_decks or ())], deck, inflows_from, records or [], recorded_load)
+    own_case = None if decks else _own_case(settings, with_ledger=case is None)
+    replay = replay_from(sources, own_case, start if decks else settings.start, months, settings.planning)
     with progress(replay.months * len(names)) as advance:
-        result = run_backtest(replay, names, workers, advance)
+        result = run_backtest(replay, names, workers, advance, saved or cache_folder() / "replays", scheduler)
     for name, run in result.runs.items():
         if run.first_fallback:
-            command = with_reproducer(loaded, run.first_fallback, settings.reproducers).reproducer
+            command = with_reproducer(*run.first_fallback, settings.reproducers).reproducer
             logging.getLogger(__name__).warning(
                 "%s fell back %d time(s); replay the first with: %s", name, run.fallbacks, command
             )
     figures = result.to_dict()
-    save(csv, lambda: records_csv(result.monthly_records(), loaded.synthetic))
+    save(csv, lambda: records_csv(result.monthly_records(), replay.case.synthetic))
     if report:
         from rtops.backtest.skill import skill_of
         from rtops.web.reports import backtest_page
 
-        save(report, lambda: backtest_page(figures, skill_of(loaded, names, first, replay.months)))
+        save(report, lambda: backtest_page(figures, skill_of(replay.case, names, replay.start, replay.months)))
     if as_json:
         say_json(figures)
     else:
         _say_scores(figures)
+    for checkpoint in () if saved else result.checkpoints:
+        with suppress(OSError):
+            checkpoint.unlink()
+
+
+def _own_case(settings: Settings, with_ledger: bool) -> Case:
+    """A daemon's case also has the records by subsystem that came through its inbox."""
+    from rtops.intake.known_case import with_ledger_records
+    from rtops.store.ledger import open_to_read
+
+    case = o.case_of(settings)
+    if not (with_ledger and case.grid):
+        return case
+    with open_to_read(settings.ledger) as ledger:
+        return with_ledger_records(case, ledger)
 
 
 def _say_scores(figures: dict[str, Any]) -> None:
-    from rtops.reports.backtest_tables import notes_of, score_tables
+    from rtops.reports.backtest_answer import answer
+    from rtops.reports.backtest_tables import meanings, notes_of, score_tables
 
     say(
         case_label(figures["case"], figures["synthetic"]),
         f"Replay of {figures['months'][0]} to {figures['months'][-1]}",
         "",
+        fill(" ".join(answer(figures)), 110),
+        "",
     )
     for header, rows in score_tables(figures):
         say_table(header, rows)
+        say(fill(" ".join(f"{label}: {meaning}." for label, meaning in meanings(header)), 110), "")
     say(*notes_of(figures))

@@ -23,6 +23,9 @@ def ons(
         int, typer.Option(metavar="YEAR", min=1900, max=2999, help="The first year; each is about 16 MB.")
     ] = 2000,
     base_url: Annotated[str | None, typer.Option(metavar="URL", help="In place of ons.base_url.")] = None,
+    subsystems: Annotated[
+        bool, typer.Option("--subsystems", help="Also the records by subsystem, which a case with a grid always gets.")
+    ] = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -31,10 +34,12 @@ def ons(
     Example: rtops fetch ons --case paranapanema --since 2010
     """
     from rtops.errors.validation import checked
-    from rtops.inputs.ons.fetch import Source, hydrology_files
+    from rtops.inputs.case.folder import table_paths
+    from rtops.inputs.ons.fetch import Source, yearly_files
     from rtops.settings import Ons
 
     settings = o.settings_from(config, case)
     folder, source = writable(settings), checked(Ons, dict(settings.ons) | ({"base_url": base_url} if base_url else {}))
     years = range(since, settings.schedule.now().year + 1)
-    import_ons(hydrology_files(Source(**source.model_dump(exclude={"poll"})), years), folder, as_json)
+    by_subsystem = subsystems or (folder.is_dir() and bool(table_paths(folder, "loads")))
+    import_ons(yearly_files(Source(**source.model_dump(exclude={"poll"})), years, by_subsystem), folder, as_json)

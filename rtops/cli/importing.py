@@ -52,7 +52,9 @@ def newave(
 def ons(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Daily hydrology, flood control, load or metered generation."),
+        typer.Argument(
+            metavar="FILE...", help="Daily hydrology, flood control, metered generation, or files by subsystem."
+        ),
     ],
     case: o.CaseFolder = None,
     as_json: o.Json = False,

@@ -73,7 +73,8 @@ class MonthlyCycle:
             latest = plans.latest_final(ledger)
             first = (latest.month if latest else self._known_case.start(ledger)) - _ONS_REVISES_MONTHS
             try:
-                for path in fetch.hydrology_files(source, range(first.year, self.clock().year + 1)):
+                has_grid = self._known_case.case(ledger, first + _ONS_REVISES_MONTHS).grid is not None
+                for path in fetch.yearly_files(source, range(first.year, self.clock().year + 1), has_grid):
                     self._take_what_changed(ledger, path)
             except RtopsError as error:
                 log.warning("%s", error)
@@ -141,7 +142,8 @@ class MonthlyCycle:
         """A polled file comes again every day, and what it said before must not undo a correction made since."""
         arrival, key = arrivals.read_arrival(ledger, self._known_case, path, self.clock()), f"polled {path.name}"
         said = set(map(tuple, json.loads(ledger.meta(key) or "[]")))
-        if changed := [observation for observation in arrival.observations if observation not in said]:
+        changed = [observation for observation in arrival.observations if observation not in said]
+        if changed or arrival.by_subsystem:
             with ledger.transaction():
                 receipt = arrivals.record(
                     ledger, self._known_case, replace(arrival, observations=changed), self.clock()

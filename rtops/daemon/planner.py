@@ -80,6 +80,9 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
         receipt = observations.last_receipt(ledger)
         states, happened = _states_up_to(ledger, known_case, settings, due)
         case = known_case.case(ledger, due.month)
+        if estimated := observations.estimated_plants(ledger, due.month - 1):
+            note = f"The inflow of {due.month - 1} is estimated from a neighbour at {', '.join(estimated)}."
+            case = replace(case, notes=(*case.notes, note))
     # Only `perfect` is handed the folder's own record of the future.
     future = known_case.folder_case() if settings.planning.forecast == "perfect" else case
     forecaster = forecaster_named(settings.planning.forecast, future)

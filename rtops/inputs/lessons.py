@@ -41,10 +41,14 @@ def _logged(steps: int) -> Iterator[Callable[[int], None]]:
     yield count
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rtops")  # noqa: PTH111 (never raises)
+
+
 def remembered_lesson(course: Course, progress: Progress = _logged) -> Lesson:
     key = f"{_code_digest()}-{course.key}"
     if key not in _in_memory:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rtops")  # noqa: PTH111
+        folder = cache_folder()
         if (lesson := _read(folder / f"{key}.npz")) is None:
             with progress(STEPS) as count:
                 lesson = course.learn(lambda: count(1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -14,14 +14,15 @@ from rtops.inputs.case.folder import case_files
 from rtops.inputs.case.monthly import read_observed
 from rtops.inputs.newave import update
 from rtops.inputs.newave.deck import is_deck
-from rtops.inputs.ons import hydrology
+from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.files import read_bytes
 from rtops.inputs.tables.table import parse_table
 from rtops.intake.known_case import KnownCase
 from rtops.settings import Settings
-from rtops.store import alerts, observations, plans
+from rtops.store import alerts, observations, plans, subsystem_records
 from rtops.store.ledger import Ledger, open_ledger, open_to_read
 from rtops.store.observations import INFLOW, Observation
+from rtops.store.subsystem_records import SubsystemValue
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series
@@ -35,6 +36,8 @@ class Arrival:
     observations: list[Observation]
     notes: tuple[str, ...] = ()
     deck: Case | None = None
+    estimated_from: dict[str, str] = field(default_factory=dict)
+    by_subsystem: tuple[SubsystemValue, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,22 @@ def read_arrival(
     table = parse_table(read_bytes(path) if data is None else data, str(path))
     if hydrology.is_hydrology(table):
         _require_real(case, path)
-        months = hydrology.monthly([table], case.cascade)
-        return Arrival(name_of(path), _observations(case, months.series), months.notes)
+        months = hydrology.monthly([table], case)
+        measured = observations.not_from_decks(ledger, "") if months.estimated_from else set()
+        found = [
+            each
+            for each in _observations(case, months.series)
+            if not (each.plant in months.estimated_from and each.name == INFLOW and each.key in measured)
+        ]
+        return Arrival(name_of(path), found, months.notes, estimated_from=months.estimated_from)
+    if subsystems.is_by_subsystem(table):
+        records, record_notes = subsystems.subsystem_records([table], case.grid.subsystems if case.grid else ())
+        values = [
+            SubsystemValue(str(series.first + t), subsystem, name, float(series.values[t]))
+            for (subsystem, name), series in records.items()
+            for t in np.flatnonzero(~np.isnan(series.values)).tolist()
+        ]
+        return Arrival(name_of(path), [], tuple(record_notes), by_subsystem=tuple(values))
     inflows = case.inflows_m3s
     known = set(inflows.known_months())
     found = _observations(case, read_observed(table, case.cascade, known))
@@ -117,8 +134,11 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
     known = observations.current(ledger, months[0], months[-1]) if months else {}
     changed = [observation for observation in arrival.observations if known.get(observation.key) != observation.value]
     deck = _new_deck(ledger, arrival.deck)
-    if changed or deck:
+    new_records = set(arrival.by_subsystem) - set(subsystem_records.current(ledger) if arrival.by_subsystem else ())
+    if changed or deck or new_records:
         receipt = observations.add_receipt(ledger, arrival.source, now, changed)
+        observations.mark_estimates(ledger, receipt, arrival.estimated_from)
+        subsystem_records.add(ledger, receipt, sorted(new_records))
         if deck:
             observations.add_deck(ledger, receipt, *deck)
     for alert in alerts.open_alerts(ledger):
@@ -126,6 +146,11 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
             alerts.resolve(ledger, alert, now)
     corrected = sum(observation.key in known for observation in changed)
     unchanged = len(arrival.observations) - len(changed)
+    if arrival.by_subsystem:
+        months = sorted({value.month for value in arrival.by_subsystem})
+        return Receipt(
+            arrival.source, months, len(new_records), 0, len(arrival.by_subsystem) - len(new_records), arrival.notes
+        )
     receipt_of_file = Receipt(arrival.source, months, len(changed) - corrected, corrected, unchanged, arrival.notes)
     if months and Month.parse(months[-1]) >= Month.holding(now + timedelta(days=1)):
         return replace(receipt_of_file, notes=(*arrival.notes, f"{months[-1]} has not ended yet: check the date."))

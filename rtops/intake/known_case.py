@@ -12,14 +12,14 @@ from rtops.errors import InputError
 from rtops.inputs.case.folder import TABLES, case_from_files, load_case
 from rtops.inputs.newave.update import placed_like
 from rtops.settings import Settings
-from rtops.store import observations
+from rtops.store import observations, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.grid.tables import Grid
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
-from rtops.system.series import Series, all_updated
+from rtops.system.series import Series, all_updated, series_of
 
 _DECK_DEMAND = ("demand_mw", "total_demand_mw")  # what a deck gives a case that has no grid
 
@@ -77,11 +77,25 @@ class KnownCase:
         return case
 
 
+def with_ledger_records(case: Case, ledger: Ledger) -> Case:
+    """With the records by subsystem that came through the inbox."""
+    cells: dict[tuple[str, str], dict[Month, float]] = defaultdict(dict)
+    for month, subsystem, name, value in subsystem_records.current(ledger):
+        cells[subsystem, name][Month.parse(month)] = value
+    newer = {key: series_of(values) for key, values in cells.items()}
+    return replace(case, subsystem_records=all_updated(case.subsystem_records, newer))
+
+
 def _under_deck(case: Case, files: dict[str, str]) -> Case:
     """A deck replaces what came from an earlier deck. The user's own limits, demand, title and grid stay."""
     deck = case_from_files(files)
     own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
-    merged = replace(deck, name=deck.name if case.deck_scope else case.name, limits=deck.limits + own_limits)
+    merged = replace(
+        deck,
+        name=deck.name if case.deck_scope else case.name,
+        limits=deck.limits + own_limits,
+        subsystem_records=case.subsystem_records,
+    )
     if deck.grid and case.deck_scope == WHOLE_SYSTEM:
         # An import with a grid writes no demand, so any that stands beside a grid is the user's.
         own_demand = {name: series for name, series in case.demand.items() if case.grid or name not in _DECK_DEMAND}

@@ -34,6 +34,13 @@ class Outlook:
     subsystem_ids: tuple[str, ...]
     subsystems: dict[str, Array]
 
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> Outlook:
+        system = {key: np.array(values, dtype=float) for key, values in given["system"].items()}
+        each = list(given["subsystems"].values())
+        subsystems = {key: np.array([one[key] for one in each], dtype=float).T for key in (each[0] if each else ())}
+        return cls(given["scenarios"], system, tuple(given["subsystems"]), subsystems)
+
     def to_dict(self) -> dict[str, Any]:
         system = {key: as_json(values) for key, values in self.system.items()}
         return {"scenarios": self.scenarios, "system": system, "subsystems": by_id(self.subsystem_ids, self.subsystems)}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from rtops.backtest.comparison import all_runs
+from rtops.reports.backtest_answer import fairness, warnings_by_subsystem
 
 Table = tuple[list[str], list[list[Any]]]
 _ENERGY = {
@@ -17,6 +18,7 @@ _ENERGY = {
     "Spill MW": "spill_avg_mw",
     "St. dev. MW": "variability_mw",
     "End MW-months": "ending_stored_energy_mw_months",
+    "Limits missed": "limit_breaches",
     "Fallbacks": "fallbacks",
 }
 _COST = {
@@ -45,6 +47,41 @@ _FORESIGHT = {
 }
 
 
+_MEANINGS = {
+    "cost_avg_per_hour": "fuel and deficit, with the difference in ending stored energy priced alike for all",
+    "raw_cost_avg_per_hour": "fuel and deficit alone",
+    "cost_gap_closed_pct": "0 is the cost of `mean` and 100 that of `perfect`; below 0 is dearer than `mean`",
+    "thermal_avg_mw": "average thermal generation",
+    "deficit_avg_mw": "average unmet load",
+    "energy_avg_mw": "average hydro generation, with the difference in ending stored energy",
+    "raw_energy_avg_mw": "average hydro generation alone",
+    "gain_pct": "energy above the record",
+    "interval": "where the gain falls in nine of ten resamples of the years",
+    "share_of_perfect_pct": "energy as a share of what perfect foresight wins",
+    "gap_closed_pct": "0 is the energy of `mean` and 100 that of `perfect`; below 0 is less than `mean`",
+    "spill_avg_mw": "the energy in spilled water",
+    "variability_mw": "how much generation varies from month to month",
+    "ending_stored_energy_mw_months": "stored energy at the end",
+    "limit_breaches": "plant-months that missed a limit on storage or outflow by over 1%",
+    "fallbacks": "plans for which a simpler method had to be used",
+    "months_short": "months that missed the demand by over 0.1%",
+    "shortfall_avg_mw": "the shortfall, averaged over all months",
+    "shortfall_max_mw": "the largest shortfall",
+    "foreseen": "short months that some plan warned of",
+    "median_lead_months": "how long before they were first warned of",
+    "false_alarms": "warned months that were not short",
+    "foreseen_3_months_pct": "short months that the plan of three months before warned of",
+    "false_alarm_pct": "the share of warned months that were not short",
+    "brier_skill_pct": "above 0, the probabilities three months ahead beat the usual rate for that calendar month",
+} | {key: "how often what came was inside the 10-90% band" for key in _FORESIGHT.values() if key.startswith("band_")}
+
+
+def meanings(header: list[str]) -> list[tuple[str, str]]:
+    """Each of a table's columns, with what it means."""
+    keys = _COST | _ENERGY | _DEMAND | _FORESIGHT
+    return [(label, _MEANINGS[keys[label]]) for label in header if label in keys]
+
+
 def score_tables(figures: dict[str, Any]) -> list[Table]:
     """Cost if there is a grid, energy, and shortfalls if there is a demand. A column with nothing in it is left out."""
     rows = {
@@ -66,10 +103,5 @@ def score_tables(figures: dict[str, Any]) -> list[Table]:
 
 
 def notes_of(figures: dict[str, Any]) -> list[str]:
-    notes = ["Energy counts the difference in ending stored energy; the raw figure does not.", *figures["notes"]]
-    if meter := (figures["recorded"] or {}).get("metered"):
-        notes.append(
-            f"At the {len(meter['plants'])} metered plant(s), the meters show {meter['metered_avg_mw']:,.1f} MW "
-            f"and the model prices the record at {meter['model_avg_mw']:,.1f} MW: a bias of {meter['bias_pct']:+.1f}%."
-        )
-    return notes + [f"{name}: {note}" for name, run in figures["runs"].items() for note in run["notes"]]
+    of_runs = [f"{name}: {note}" for name, run in figures["runs"].items() for note in run["notes"]]
+    return [*warnings_by_subsystem(figures), *fairness(figures), *figures["notes"], *of_runs]

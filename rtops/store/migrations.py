@@ -52,6 +52,11 @@ _SECOND = (
     f"""CREATE VIEW subsystems AS
         SELECT issued, revision, provisional, month.value AS month, subsystem.key AS subsystem, {_SUBSYSTEM_COLUMNS}
         FROM plans, json_each(body, '$.subsystems') AS subsystem, json_each(body, '$.months') AS month""",
+    "ALTER TABLE observations ADD COLUMN estimated_from TEXT",
+    """CREATE TABLE subsystem_records (
+        month TEXT NOT NULL, subsystem TEXT NOT NULL, name TEXT NOT NULL,
+        receipt INTEGER NOT NULL REFERENCES receipts, value REAL NOT NULL,
+        PRIMARY KEY (month, subsystem, name, receipt)) WITHOUT ROWID""",
 )
 
 STEPS: tuple[tuple[str, ...], ...] = (_FIRST, _SECOND)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -38,7 +38,9 @@ def current(ledger: Ledger, first: str, last: str) -> dict[Key, float]:
 
 
 def not_from_decks(ledger: Ledger, first: str) -> set[Key]:
-    sql = "SELECT month, plant, name FROM observations WHERE month >= ? AND receipt NOT IN (SELECT receipt FROM decks)"
+    """What was measured, and so beats both a deck's figure and an estimate."""
+    sql = """SELECT month, plant, name FROM observations
+        WHERE month >= ? AND estimated_from IS NULL AND receipt NOT IN (SELECT receipt FROM decks)"""
     return {Key(month, plant, name) for month, plant, name in ledger.rows(sql, first)}
 
 
@@ -47,6 +49,18 @@ def add_receipt(ledger: Ledger, source: str, now: datetime, observations: Iterab
     sql = "INSERT INTO observations (receipt, month, plant, name, value) VALUES (?, ?, ?, ?, ?)"
     ledger.many(sql, [(receipt, *observation) for observation in observations])
     return receipt
+
+
+def mark_estimates(ledger: Ledger, receipt: int, estimated_from: Mapping[str, str]) -> None:
+    """`estimated_from` gives the plant that each plant's inflow was scaled from."""
+    sql = "UPDATE observations SET estimated_from = ? WHERE receipt = ? AND plant = ? AND name = ?"
+    ledger.many(sql, [(other, receipt, plant, INFLOW) for plant, other in estimated_from.items()])
+
+
+def estimated_plants(ledger: Ledger, month: Month) -> list[str]:
+    """Those whose inflow in this month is still an estimate."""
+    sql = "SELECT plant, estimated_from FROM observations WHERE month = ? AND name = ? ORDER BY receipt"
+    return [plant for plant, other in dict(map(tuple, ledger.rows(sql, str(month), INFLOW))).items() if other]
 
 
 def last_receipt(ledger: Ledger) -> int:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from influxdb_client import Point
 
-from rtops.store import observations, plans
+from rtops.store import observations, plans, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.record import MonthlyWithGaps, PlanRecord
 from rtops.system.months import Month
@@ -35,7 +36,11 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
     if "plan" in payload:
         rows = _plan_rows(plans.plan_by_id(ledger, payload["plan"]))
     else:
-        rows = _observation_rows(observations.received(ledger, payload["receipt"], payload["receipt"]))
+        receipt = payload["receipt"]
+        rows = chain(
+            _observed_rows("observation", "plant", observations.received(ledger, receipt, receipt)),
+            _observed_rows("subsystem_record", "subsystem", subsystem_records.received(ledger, receipt)),
+        )
     label = {"data": "synthetic" if ledger.is_synthetic else "real"}
     return [
         Point.from_dict(
@@ -92,9 +97,9 @@ def _outlook_parts(plan: PlanRecord) -> Iterator[Part]:
             yield "subsystem_outlook", {"subsystem": name}, series
 
 
-def _observation_rows(received: Iterable[observations.Observation]) -> Iterator[Row]:
+def _observed_rows(measurement: str, tag: str, received: Iterable[tuple[str, str, str, float]]) -> Iterator[Row]:
     fields: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    for month, plant, name, value in received:
-        fields[month, plant][name] = float(value)
-    for (month, plant), values in fields.items():
-        yield "observation", month, {"plant": plant}, values
+    for month, place, name, value in received:
+        fields[month, place][name] = float(value)
+    for (month, place), values in fields.items():
+        yield measurement, month, {tag: place}, values

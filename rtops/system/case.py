@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,21 @@ from rtops.system.series import Array, Series
 
 RECORD_NAMES = ("storage_end_hm3", "outflow_m3s", "turbined_m3s", "generation_mw")
 DEMAND_NAMES = ("demand_mw", "total_demand_mw", "contract_mw", "price")
+SUBSYSTEM_RECORD_NAMES = (
+    "stored_energy_mw_months",
+    "max_stored_energy_mw_months",
+    "inflow_energy_mw",
+    "load_mw",
+    "hydro_mw",
+    "thermal_mw",
+    "wind_mw",
+    "solar_mw",
+    "other_mw",
+    "net_export_mw",
+    "marginal_cost_per_mwh",
+)
 WHOLE_SYSTEM = "system"
+SubsystemRecords = dict[tuple[str, str], Series]  # by subsystem and name
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +50,7 @@ class Case:
     provisional_from: Month | None = None
     deck_scope: str | None = None
     grid: Grid | None = None
+    subsystem_records: SubsystemRecords = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what a reader of its plans should know about its files
 
     def first_month(self, asked: str | None) -> Month:
@@ -45,6 +61,11 @@ class Case:
         if name not in self.records:
             return np.full((count, len(self.cascade)), np.nan)
         return self.records[name].window(first, count)
+
+    def recorded_by_subsystem(self, name: str, subsystems: Sequence[str], first: Month, count: int) -> Array:
+        """By month and subsystem, NaN where there is no record."""
+        none = Series(first, np.empty(0))
+        return np.column_stack([self.subsystem_records.get((k, name), none).window(first, count) for k in subsystems])
 
     def before(self, month: Month) -> Case:
         """The case as it was known when `month` began."""
@@ -65,6 +86,7 @@ class Case:
             records={name: Series(series.first, series.values[:, keep]) for name, series in self.records.items()},
             demand=self.demand if len(keep) == len(self.cascade) else {},
             grid=self.grid if len(keep) == len(self.cascade) else None,
+            subsystem_records=self.subsystem_records if len(keep) == len(self.cascade) else {},
             limits=tuple(limit for limit in self.limits if limit.plant is None or limit.plant in plant_ids),
         )
 

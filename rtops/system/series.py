@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtops.system.months import Month
 
+K = TypeVar("K")
 Array = NDArray[np.float64]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -58,9 +59,14 @@ class Series:
         return Series(first, np.where(np.isnan(new), self.window(first, count), new))
 
 
-def all_updated(older: dict[str, Series], newer: dict[str, Series]) -> dict[str, Series]:
+def all_updated(older: dict[K, Series], newer: dict[K, Series]) -> dict[K, Series]:
     """Series by name, each updated by its namesake."""
     return older | {name: older[name].updated(series) if name in older else series for name, series in newer.items()}
+
+
+def series_of(values: dict[Month, float]) -> Series:
+    first = min(values)
+    return Series(first, np.array([values.get(month, np.nan) for month in first.span(max(values) - first + 1)]))
 
 
 def stacked(many: list[Series], axis: int) -> tuple[Month, Array]:

@@ -5,9 +5,8 @@ Every figure that rtops reports comes from here.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,15 +111,6 @@ def throttled(window: Window, operation: Operation, turbined_m3s: Array, where: 
 def held_to(window: Window, operation: Operation, generation_mw: Array) -> Operation:
     """The same outflows, with what would give more than `generation_mw` spilled."""
     return _operate_again(replace(window, capacity_mw=np.clip(generation_mw, 0.0, window.capacity_mw)), operation)
-
-
-def joined(months: Sequence[Any]) -> Any:
-    """Consecutive operations, or their dispatches, as one."""
-    if months[0] is None:
-        return None
-    if isinstance(months[0], np.ndarray):
-        return np.concatenate(months)
-    return type(months[0])(*(joined([getattr(month, field.name) for month in months]) for field in fields(months[0])))
 
 
 def _operate_again(window: Window, operation: Operation) -> Operation:

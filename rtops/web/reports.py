@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from rtops.backtest.comparison import all_runs
-from rtops.reports.backtest_tables import notes_of, score_tables
+from rtops.reports.backtest_answer import answer
+from rtops.reports.backtest_tables import meanings, notes_of, score_tables
 from rtops.web import charts
 from rtops.web.rendering import render
+
+_MOST_RESERVOIRS = 12
+_UNPRICED = "recorded", "marginal_cost_per_mwh"
 
 
 def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]]) -> str:
@@ -29,14 +34,19 @@ def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]
         charts.storage(
             figures["plant_names"][plant], months, {n: run["storage_end_hm3"][plant] for n, run in runs.items()}, {}
         )
-        for plant in runs[base]["storage_end_hm3"]
+        for plant in sorted(runs[base]["storage_end_hm3"], key=lambda plant: -_range_hm3(runs[base], plant))[
+            :_MOST_RESERVOIRS
+        ]
     ]
     return render(
         "report.html",
         stand_alone=True,
         title=f"Backtest of {figures['case']}, {months[0]} to {months[-1]}",
         synthetic=figures["synthetic"],
+        answer=answer(figures),
+        lead_figures=list(_subsystem_charts(figures)),
         tables=score_tables(figures),
+        meanings=meanings,
         notes=notes_of(figures),
         figures=[
             charts.generation(months, {name: run["generation_mw"] for name, run in runs.items()}, figures["demand_mw"]),
@@ -54,6 +64,35 @@ def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]
             ),
         ],
     )
+
+
+def _range_hm3(run: dict[str, Any], plant: str) -> float:
+    return float(np.ptp([hm3 for hm3 in run["storage_end_hm3"][plant] if hm3 is not None]))
+
+
+def _subsystem_charts(figures: dict[str, Any]) -> Iterator[charts.Figure]:
+    """Each with the operator's own record, where there is one."""
+    months, runs = figures["months"], all_runs(figures)
+    first = next(iter(runs.values())).get("subsystems", {})
+    operator = (figures["operator"] or {}).get("subsystems", {})
+    subsystems = [name for name, series in first.items() if any(series["load_mw"])]
+    for key, title, unit in (
+        ("stored_energy_pct", "stored energy at the month's end", "% of the maximum"),
+        ("thermal_mw", "thermal generation", "average MW"),
+        ("marginal_cost_per_mwh", "marginal cost, the cost of one more MWh", "per MWh"),
+    ):
+        for name in subsystems:
+            # The baseline's own price gives its water no value, so it is no marginal cost.
+            shown = {run: each["subsystems"][name][key] for run, each in runs.items() if (run, key) != _UNPRICED}
+            traces = charts.by_run(months, shown, list(runs))
+            if any(value is not None for value in operator.get(name, {}).get(key, ())):
+                traces.append(charts.line(months, operator[name][key], "operator's record", charts.LIMIT, "dot"))
+            yield charts.figure(f"{name}: {title}", unit, traces)
+    for name in subsystems:
+        by_run = {run: each["warnings"][name]["highest_probability"] for run, each in figures["runs"].items()}
+        if shown := {run: [100 * p for p in chances] for run, chances in by_run.items() if None not in chances}:
+            title = f"{name}: each plan's highest risk of a deficit within a year"
+            yield charts.figure(title, "%", charts.by_run(months, shown, list(runs)))
 
 
 def tradeoff_page(curve: dict[str, Any]) -> str:

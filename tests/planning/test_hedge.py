@@ -153,7 +153,7 @@ def test_changing_the_future_changes_no_earlier_plan_even_when_all_is_learned_ag
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / folder))
         monkeypatch.setattr(lessons, "_in_memory", {})
         run = rtops.run_backtest(tiny, "1990-01", 4, "default", horizon=4, demand_mw=60).runs["default"]
-        return [outlook.to_dict() for outlook in run.outlooks], run.operation.storage_end_hm3[:, 0].tolist()
+        return [step.outlook for step in run.steps], run.track.of_plant("a", "storage_end_hm3").tolist()
 
     flows = lake().inflows_m3s.values.copy()
     flows[Month.of(1990, 3) - JANUARY :] *= 0.4

@@ -16,6 +16,7 @@ from rtops.inputs.case.grid_tables import GRID_TABLES
 from rtops.inputs.case.limits import limits_text, read_limits
 from rtops.inputs.case.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.case.plants import plants_text, read_plants
+from rtops.inputs.case.subsystem_records import read_subsystem_records, subsystem_records_text
 from rtops.inputs.tables.files import write_whole
 from rtops.inputs.tables.table import Table, read_table
 from rtops.inputs.tables.writing import csv_text
@@ -24,7 +25,7 @@ from rtops.system.months import Month
 from rtops.system.series import Series, stacked
 
 T = TypeVar("T")
-TABLES = ("inflows", "records", "demand", "limits", *GRID_TABLES)
+TABLES = ("inflows", "records", "demand", "limits", "subsystem_records", *GRID_TABLES)
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", ".csv.csv")
 
 
@@ -64,6 +65,7 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
             f"The case has no grid, so {', '.join(grid_tables)} is not used. "
             "A grid needs deficit_cost_per_mwh and each plant's subsystem in plants.toml."
         )
+    by_subsystem = read("subsystem_records", partial(read_subsystem_records, own=grid.subsystems if grid else ()))
     if faults:
         raise InputError(faults)
     return Case(
@@ -78,6 +80,7 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
         provisional_from=Month.parse(about.provisional_from) if about.provisional_from else None,
         deck_scope=about.deck_scope,
         grid=grid,
+        subsystem_records=by_subsystem or {},
         notes=tuple(notes),
     )
 
@@ -100,6 +103,8 @@ def case_files(case: Case) -> dict[str, str]:
         files["demand.csv"] = csv_text(["month", *names], [[first + t, *row] for t, row in enumerate(values)])
     if case.limits:
         files["limits.csv"] = limits_text(case.limits)
+    if case.subsystem_records:
+        files["subsystem_records.csv"] = subsystem_records_text(case.subsystem_records)
     if case.grid:
         files |= grid_files(case.grid)
     return files | {"plants.toml": plants_text(case)}
@@ -136,7 +141,7 @@ def update_case(before: Case | None, case: Case, folder: Path) -> None:
     """
     old, new = case_files(before) if before else {}, case_files(case)
     for name in (*(f"{table}.csv" for table in TABLES), "plants.toml"):
-        if old.get(name) == new.get(name) and (before or Path(name).stem in GRID_TABLES):
+        if old.get(name) == new.get(name) and (before or Path(name).stem in ("subsystem_records", *GRID_TABLES)):
             continue
         existing = _named(folder, Path(name).stem, (*_ENDINGS, ".toml")) if folder.is_dir() else []
         for path in existing:

@@ -6,14 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from rtops.errors import InputError
 from rtops.inputs.case.monthly import INFLOW, MAX_FLOW_M3S
+from rtops.inputs.ons import estimates
 from rtops.inputs.tables.dates import DateReader, ends_month
+from rtops.inputs.tables.names import folded
 from rtops.inputs.tables.table import Table
+from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.plants import Cascade, Plant
 from rtops.system.series import Array, Series
@@ -31,10 +35,14 @@ _POSSIBLE_PCT = (-20.0, 120.0)
 
 @dataclass(frozen=True)
 class Monthly:
-    """Inflows under INFLOW and records under their names, NaN where the month is not whole."""
+    """Inflows under INFLOW and records under their names, NaN where the month is not whole.
+
+    `estimated_from` gives, for each plant whose inflow is an estimate, the plant that it was scaled from.
+    """
 
     series: dict[str, Series]
     notes: tuple[str, ...]
+    estimated_from: dict[str, str]
 
 
 def is_hydrology(table: Table) -> bool:
@@ -42,29 +50,35 @@ def is_hydrology(table: Table) -> bool:
 
 
 def plant_rows(table: Table, cascade: Cascade) -> tuple[Table, list[int], list[date]]:
-    """The rows of our plants, matched by code, with each one's plant and day."""
+    """The rows of our plants, with each one's plant and day. A row with no code is matched by its name."""
     table.expect(["cod_usina", "din_instante"])
-    by_code = {str(plant.code): i for i, plant in enumerate(cascade.plants) if plant.code is not None}
-    found = {
-        cell: by_code.get(cell.replace(",", ".").split(".")[0].lstrip("0")) for cell in set(table.text("cod_usina"))
-    }
+    by_code = {plant.code: i for i, plant in enumerate(cascade.plants) if plant.code is not None}
+    codes = _codes(table)
+    coded = set(codes)
+    by_name = {folded(p.label): i for i, p in enumerate(cascade.plants) if p.code is None or p.code not in coded}
+    found = [
+        by_name.get(folded(name)) if code is None else by_code.get(code)
+        for code, name in zip(codes, table.text("nom_reservatorio"), strict=True)
+    ]
     dates = DateReader(table.text("din_instante"))
-    ours = table.rows([k for k, cell in enumerate(table.text("cod_usina")) if found[cell] is not None])
+    ours = table.rows([k for k, plant in enumerate(found) if plant is not None])
     if not len(ours):
         raise InputError(
             "no row has the code of a plant in the case", table.file, hint="give each plant its ONS `code`"
         )
     days = ours.parsed("din_instante", dates.day)
     ours.check()
-    return ours, [found[cell] or 0 for cell in ours.text("cod_usina")], [day for day in days if day]
+    return ours, [plant for plant in found if plant is not None], [day for day in days if day]
 
 
-def monthly(tables: Iterable[Table], cascade: Cascade) -> Monthly:
+def monthly(tables: Iterable[Table], case: Case) -> Monthly:
     """A mean needs every day of its month, and a storage the last. For one day, a later file wins."""
+    cascade, gauges = case.cascade, _Gauges()
     daily: dict[tuple[int, date], Array] = {}
     impossible: dict[tuple[int, str], list[date]] = defaultdict(list)
     for table in tables:
         daily |= _days(table, cascade, impossible)
+        gauges.read(table)
     first, last = (Month.holding(pick(day for _, day in daily)) for pick in (min, max))
     origin = first.begins.date()
     grid = np.full((((last + 1).begins.date() - origin).days, len(cascade), len(_NAMES)), np.nan)
@@ -82,16 +96,57 @@ def monthly(tables: Iterable[Table], cascade: Cascade) -> Monthly:
     seen = ~np.isnan(grid).all(axis=(0, 2))
     for t, days in enumerate(months):
         counts = (~np.isnan(days[:, :, 0])).sum(axis=0)
-        if len(partial := np.flatnonzero(seen & (counts < len(days)) & (counts > 0))):
-            where = ", ".join(cascade.ids[i] for i in partial[:4]) + (", ..." if len(partial) > 4 else "")
-            notes.append(
-                f"{first + t} is partial and left out: {counts[partial].min()} of {len(days)} days at {where}."
-            )
-    if none := [cascade.ids[i] for i in np.flatnonzero(np.isnan(grid[:, :, 0]).all(axis=0))]:
+        if len(short := np.flatnonzero(seen & (counts < len(days)) & (counts > 0))):
+            where = ", ".join(cascade.ids[i] for i in short[:4]) + (", ..." if len(short) > 4 else "")
+            notes.append(f"{first + t} is partial and left out: {counts[short].min()} of {len(days)} days at {where}.")
+    notes += gauges.convert(cascade, series[INFLOW])
+    series[INFLOW], neighbours = estimates.estimated(case, series[INFLOW])
+    notes += [f"{plant} has no series, so its inflow is estimated from {other}." for plant, other in neighbours.items()]
+    lacking = np.isnan(grid[:, :, 0]).all(axis=0) & np.isnan(series[INFLOW].values).all(axis=0)
+    if none := [cascade.ids[i] for i in np.flatnonzero(lacking)]:
         notes.append(f"No inflows for {len(none)} plant(s): {', '.join(none[:8])}{', ...' if len(none) > 8 else ''}.")
     if artificial := [p.id for p, present in zip(cascade.plants, seen, strict=True) if present and p.artificial_inflow]:
         notes.append(f"{_ARTIFICIAL} is read where the history is net of a diversion: {', '.join(artificial)}.")
-    return Monthly({name: found for name, found in series.items() if not np.isnan(found.values).all()}, tuple(notes))
+    given = {name: found for name, found in series.items() if not np.isnan(found.values).all()}
+    return Monthly(given, tuple(notes), neighbours)
+
+
+class _Gauges:
+    """The natural and artificial flows from which some of a deck's gauges are worked out."""
+
+    def __init__(self) -> None:
+        self._days: dict[tuple[int | None, str, Month], dict[date, float]] = defaultdict(dict)
+
+    def read(self, table: Table) -> None:
+        codes = _codes(table)
+        rows = [k for k, code in enumerate(codes) if code in estimates.CODES]
+        part = table.rows(rows)
+        days = part.parsed("din_instante", DateReader(table.text("din_instante")).day)
+        for column, values in part.numbers([_NATURAL, _ARTIFICIAL]).items():
+            for k, day, value in zip(rows, days, values.tolist(), strict=True):
+                if day and 0 <= value <= MAX_FLOW_M3S:
+                    self._days[codes[k], column, Month.holding(day)][day] = value
+
+    def convert(self, cascade: Cascade, inflows: Series) -> list[str]:
+        """Changes `inflows` where there is a rule, and gives a note for each."""
+        months, notes = inflows.first.span(len(inflows.values)), []
+
+        def means_m3s(column: str, code: int) -> Array:
+            by_month = [(month, self._days[code, column, month].values()) for month in months]
+            return np.array([np.mean(list(days)) if len(days) == month.days else np.nan for month, days in by_month])
+
+        for i, plant in enumerate(cascade.plants):
+            flows = partial(means_m3s, _NATURAL), partial(means_m3s, _ARTIFICIAL)
+            found = estimates.converted_m3s(plant.code, plant.artificial_inflow, *flows)
+            if found and not np.isnan(found[0]).all():
+                inflows.values[:, i] = found[0].round(3)
+                notes.append(f"{plant.id}: its inflow is worked out {found[1]}.")
+        return notes
+
+
+def _codes(table: Table) -> list[int | None]:
+    digits = {cell: cell.replace(",", ".").split(".")[0] for cell in set(table.text("cod_usina"))}
+    return [int(digits[cell]) if digits[cell].isdecimal() else None for cell in table.text("cod_usina")]
 
 
 def _days(

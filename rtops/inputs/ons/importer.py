@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import chain
@@ -14,7 +14,7 @@ import numpy as np
 from rtops.errors import InputError
 from rtops.inputs.case.folder import read_case, update_case
 from rtops.inputs.case.monthly import INFLOW, RECORD_COLUMNS, read_long
-from rtops.inputs.ons import hydrology
+from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.dates import DateReader, ends_month
 from rtops.inputs.tables.names import PlantFinder
 from rtops.inputs.tables.table import Table, read_table
@@ -23,7 +23,7 @@ from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.series import Series, all_updated
 
-_FLOOD, _LOAD = "val_volumeespera", "val_cargaenergiamwmed"
+_FLOOD, _LOAD = "val_volumeespera", subsystems.LOAD
 
 
 def import_files(paths: Sequence[Path], folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
@@ -40,18 +40,28 @@ def import_files(paths: Sequence[Path], folder: Path, plants_from: Path) -> tupl
 
     tables = daily_tables()
     if first := next(tables, None):
-        months = hydrology.monthly(chain([first], tables), case.cascade)
+        months = hydrology.monthly(chain([first], tables), case)
         notes += months.notes
         case = _with_records(case, {name: s for name, s in months.series.items() if name != INFLOW})
         if INFLOW in months.series:
             case = _with_inflows(case, months.series[INFLOW], notes)
+    # With no grid, a load file gives the total demand instead.
+    by_subsystem = [t for t in others if subsystems.is_by_subsystem(t) and (case.grid or _LOAD not in t.columns)]
+    case = with_subsystem_records(case, by_subsystem, notes)
     for table in others:
-        case = _with_other(case, table, notes)
+        if table not in by_subsystem:
+            case = _with_other(case, table, notes)
     if not len(case.inflows_m3s.values):
         cause = "\n".join(["no month has a whole inflow for every plant, so the case would have no history", *notes])
         raise InputError(cause, folder, hint="add daily hydrology files that cover all its plants")
     update_case(before if len(before.inflows_m3s.values) else None, case, folder)
     return case, notes
+
+
+def with_subsystem_records(case: Case, tables: Iterable[Table], notes: list[str]) -> Case:
+    records, more_notes = subsystems.subsystem_records(tables, case.grid.subsystems if case.grid else ())
+    notes += more_notes
+    return replace(case, subsystem_records=all_updated(case.subsystem_records, records))
 
 
 def _starting_point(folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
@@ -103,7 +113,7 @@ def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
         ours = table.rows([k for k, cell in enumerate(table.text("plant")) if finder.knows(cell)])
         notes.append(f"Records taken from {len(ours)} of the {len(table)} rows of {Path(table.file).name}.")
         return _with_records(case, read_long(ours, case.cascade, RECORD_COLUMNS)) if len(ours) else case
-    cause = f"it is not ONS's daily hydrology (val_vazaonatural), flood control ({_FLOOD}) or load ({_LOAD})"
+    cause = f"it is not ONS's daily hydrology (val_vazaonatural), flood control ({_FLOOD}), or a file by subsystem"
     raise InputError(cause, table.file, hint="leave this file out")
 
 

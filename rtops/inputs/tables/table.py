@@ -24,7 +24,9 @@ T = TypeVar("T")
 _GRID_ANCHORS = frozenset(
     {"load_mw", "max_mw", "min_mw", "cost_per_mwh", "hours_pct", "group", "min_stored_energy_pct"}
 )
-_ANCHORS = frozenset({"month", "plant", "limit", "din_instante", "cod_usina", "id_reservatorio", *_GRID_ANCHORS})
+_ANCHORS = frozenset(
+    {"month", "plant", "limit", "din_instante", "ear_data", "cod_usina", "id_reservatorio", *_GRID_ANCHORS}
+)
 _UNITS = frozenset({"", "m3_s", "m3s", "hm3", "pct", "mw", "mwmed", "yyyy_mm", "aaaa_mm", "mm_aaaa"})  # under a header
 _MOST_FAULTS = 30
 

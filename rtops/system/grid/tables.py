@@ -24,13 +24,17 @@ class Block:
 
 @dataclass(frozen=True)
 class Load:
-    """`other_generation_mw` is what is not planned here, such as wind and solar. It may be curtailed for free."""
+    """`other_generation_mw` is what is not planned here, such as wind and solar. It may be curtailed for free.
+
+    `small_hydro_mw` is the part of that which the operator's records count as hydro. No plan uses it.
+    """
 
     subsystem: str
     load_mw: float
     other_generation_mw: float = nan
     period: Period = ALWAYS
     block: str | None = None
+    small_hydro_mw: float = nan
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ class GridWindow:
     plant_subsystem: Index
     load_mw: Array
     other_generation_mw: Array
+    small_hydro_mw: Array  # NaN where it is not given
     thermals: Thermals
     lines: Lines
     groups: Groups
@@ -109,7 +110,9 @@ def grid_window_of(grid: Grid, cascade: Cascade, months: tuple[Month, ...]) -> G
         indices = np.where(beyond > 0, repeats_after.index - (-beyond % 12), indices)
     layout, subsystems = Layout(grid, indices), grid.subsystems
     position = {subsystem: k for k, subsystem in enumerate(subsystems)}
-    load_mw, other_mw = layout.fill(grid.loads, subsystems, lambda row: row.subsystem, "load_mw", "other_generation_mw")
+    load_mw, other_mw, small_hydro_mw = layout.fill(
+        grid.loads, subsystems, lambda row: row.subsystem, "load_mw", "other_generation_mw", "small_hydro_mw"
+    )
     _require_loads(grid, load_mw, months, layout.blocks)
     thermals, lines = _thermals(grid, layout, position), _lines(grid, layout, position)
     regions = tuple(dict.fromkeys(row.region for row in grid.stored_energy_limits))
@@ -123,6 +126,7 @@ def grid_window_of(grid: Grid, cascade: Cascade, months: tuple[Month, ...]) -> G
         plant_subsystem=np.array([position[plant.subsystem or subsystems[0]] for plant in cascade.plants]),
         load_mw=np.nan_to_num(load_mw),
         other_generation_mw=np.nan_to_num(other_mw),
+        small_hydro_mw=small_hydro_mw,
         thermals=thermals,
         lines=lines,
         groups=_groups(grid, layout, cascade, thermals),

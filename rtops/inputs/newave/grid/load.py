@@ -28,11 +28,14 @@ def read_loads(
     for code in sorted(set(subsystems.loaded) - listed)[:1]:
         raise (system.load or system.deficit)[-1].error(f"the load of subsystem {code} is missing")
     other_mw, flat = {code: np.zeros(blocks.shares.shape) for code in subsystems.loaded}, []
+    small_mw: dict[int, Array] = {}
     for years in years_in(system.other_generation):
         code, kind = _loaded(years, subsystems), int(years.heading.number(4, 10, 1))
         factors = blocks.source_factors.get((code, kind), blocks.source_factors.get((code,)))
         source_mw = years.by_month(study, MW_COLUMNS)
         other_mw[code] += blocks.spread(source_mw, factors)
+        if years.heading.cut(10, 31).upper().startswith(("PCH", "CGH")):
+            small_mw[code] = small_mw.get(code, 0.0) + blocks.spread(source_mw, factors)
         if factors is None and len(blocks) > 1 and source_mw.any():
             flat.append(f"{subsystems.ids[code]} {years.heading.cut(10, 31)}".strip())
     deck.note("patamar.dat has no factors for these plants that are not simulated, so all blocks are alike", flat)
@@ -46,9 +49,9 @@ def read_loads(
         load_mw = blocks.spread(mean_mw[code], factors)
         # A case holds neither as a negative number, so such a part moves to the other side of the balance.
         moved_mw = np.fmax(-np.fmin(load_mw, other_mw[code]), 0.0)
-        values = np.stack([load_mw + moved_mw, other_mw[code] + moved_mw], axis=-1)
-        for period, block, (load, other) in block_rows(study, blocks.names, values):
-            rows.append(Load(subsystems.ids[code], load, other, period, block))
+        values = np.stack([load_mw + moved_mw, other_mw[code] + moved_mw, small_mw.get(code, 0 * load_mw)], axis=-1)
+        for period, block, (load, other, small) in block_rows(study, blocks.names, values):
+            rows.append(Load(subsystems.ids[code], load, other, period, block, max(small, 0.0) if small_mw else np.nan))
     return tuple(rows)
 
 

@@ -1,0 +1,164 @@
+"""The operator's own records by subsystem: the load that came, and what it burned and stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtops.backtest.replay import MonthCases, Replay
+from rtops.backtest.track import Track
+from rtops.errors import InputError
+from rtops.system.case import Case
+from rtops.system.grid.tables import Load
+from rtops.system.grid.window import GridWindow, grid_window_of
+from rtops.system.months import Month
+from rtops.system.periods import Period
+from rtops.system.series import Array, as_json
+
+_DRAWN = ("stored_energy_mw_months", "thermal_mw", "marginal_cost_per_mwh")
+_LOAD_NOTE = (
+    "The net load is the recorded hydro and thermal generation, less the small hydro that no plan dispatches. Each "
+    "plan knows that of its own month. For later months it corrects the case's load by its mean error in the last year."
+)
+_SMALL_HYDRO_NOTE = (
+    "The case does not say how much of its other generation is small hydro. That is taken as what the recorded wind, "
+    "solar and biomass leave of it, in the replay's first year."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class OperatorRecord:
+    """Arrays are by month of the replay and subsystem, with NaN where there is no record. A junction has zeros."""
+
+    replay: Replay
+
+    @classmethod
+    def of(cls, replay: Replay) -> OperatorRecord | None:
+        record = cls(replay)
+        has_any = replay.case.grid and any(np.isfinite(record.figure(key)[:, record.has_load]).any() for key in _DRAWN)
+        return record if has_any else None
+
+    @cached_property
+    def subsystems(self) -> tuple[str, ...]:
+        return self._grids[0].subsystems
+
+    @cached_property
+    def has_load(self) -> Any:
+        return self._grids[0].load_mw.any(axis=(0, 1))
+
+    def figure(self, name: str) -> Array:
+        found = self.replay.case.recorded_by_subsystem(name, self.subsystems, self.replay.start, self.replay.months)
+        return np.where(self.has_load, found, 0.0)
+
+    @cached_property
+    def planned_hydro_mw(self) -> Array:
+        """The recorded hydro generation, less that of the small plants that no plan dispatches."""
+        return self.figure("hydro_mw") - self._small_hydro_mw
+
+    @cached_property
+    def net_load_mw(self) -> Array:
+        """What the planned plants served. Trade with other countries is left out, shared by load."""
+        export_mw, load_mw = self.figure("net_export_mw"), self._monthly("load_mw")
+        export_mw = export_mw - export_mw.sum(axis=1, keepdims=True) * load_mw / load_mw.sum(axis=1, keepdims=True)
+        return np.asarray(self.planned_hydro_mw + self.figure("thermal_mw") - export_mw)
+
+    @cached_property
+    def cost_per_hour(self) -> Array:
+        """By month: each subsystem's recorded thermal generation, from the case's fleet in merit order."""
+        costs = []
+        for grid, thermal_mw in zip(self._grids, self.figure("thermal_mw"), strict=True):
+            fleet = grid.thermals
+            least_mw, most_mw, price = (grid.monthly(x)[0] for x in (fleet.min_mw, fleet.max_mw, fleet.cost_per_mwh))
+            cost = least_mw @ price
+            for k, above_mw in enumerate(thermal_mw - grid.by_subsystem(least_mw, fleet.subsystem)):
+                if len(own := np.flatnonzero(fleet.subsystem == k)):
+                    own = own[np.argsort(price[own], kind="stable")]
+                    range_mw = (most_mw - least_mw)[own]
+                    cost += np.clip(above_mw - (range_mw.cumsum() - range_mw), 0.0, range_mw) @ price[own]
+                    cost += max(above_mw - range_mw.sum(), 0.0) * price[own].max()
+            costs.append(cost)
+        return np.array(costs)
+
+    @property
+    def notes(self) -> list[str]:
+        return [_SMALL_HYDRO_NOTE] if np.isnan(self._monthly("small_hydro_mw")).all() else []
+
+    def series(self) -> dict[str, dict[str, Any]]:
+        full = self.figure("max_stored_energy_mw_months")
+        columns = {key: self.figure(key) for key in (*_DRAWN, "max_stored_energy_mw_months")}
+        columns["stored_energy_pct"] = 100 * columns["stored_energy_mw_months"] / np.where(full > 0, full, np.nan)
+        columns["hydro_mw"] = self.planned_hydro_mw
+        return {
+            name: {key: as_json(values[:, k]) for key, values in columns.items()}
+            for k, name in enumerate(self.subsystems)
+            if self.has_load[k]
+        }
+
+    def bias(self, baseline: Track) -> dict[str, Any]:
+        """How the model, on the operator's own storages, differs from the operator's meters."""
+        found: dict[str, Any] = {}
+        for name, key, recorded in (
+            ("hydro", "hydro_mw", self.planned_hydro_mw),
+            ("stored_energy", "stored_energy_mw_months", self.figure("stored_energy_mw_months")),
+        ):
+            ours, theirs = baseline.by_subsystem(key).sum(axis=1), recorded.sum(axis=1)
+            known = theirs > 0
+            found[f"{name}_months"] = int(known.sum())
+            found[f"{name}_pct"] = 100 * float(ours[known].sum() / theirs[known].sum() - 1) if known.any() else None
+        return found
+
+    @cached_property
+    def _grids(self) -> list[GridWindow]:
+        return [_laid_out(self.replay.cases(t).known, self.replay.start + t, 1) for t in range(self.replay.months)]
+
+    def _monthly(self, key: str) -> Array:
+        return np.vstack([grid.monthly(getattr(grid, key)) for grid in self._grids])
+
+    @cached_property
+    def _small_hydro_mw(self) -> Array:
+        if not self.notes:
+            return np.nan_to_num(self._monthly("small_hydro_mw"))
+        recorded_mw = self.figure("wind_mw") + self.figure("solar_mw") + np.nan_to_num(self.figure("other_mw"))
+        first_year_mw = np.fmax(self._monthly("other_generation_mw") - recorded_mw, 0.0)[:12]
+        return first_year_mw[np.arange(self.replay.months) % 12]
+
+
+def with_recorded_load(replay: Replay) -> Replay:
+    record = OperatorRecord(replay)
+    if not replay.case.grid:
+        raise InputError("a recorded load needs a case with a grid", hint="leave out --recorded-load")
+    for t, k in np.argwhere(
+        np.isnan(record.planned_hydro_mw + record.figure("thermal_mw") + record.figure("net_export_mw"))
+    )[:1].tolist():
+        cause = f"the records lack the generation or the export of {record.subsystems[k]} in {replay.start + t}"
+        raise InputError(cause, hint="give ONS's energy balance or a monthly table with --records, or fewer --months")
+    monthly, errors_mw = [], []
+    for t, month in enumerate(replay.start.span(replay.months)):
+        known, came = replay.cases(t)
+        grid = _laid_out(known, month, max(replay.settings.months, 13))
+        errors_mw.append(record.net_load_mw[t] - grid.monthly(grid.load_mw - grid.other_generation_mw)[0])
+        change_mw = np.tile(np.mean(errors_mw[-12:], axis=0), (len(grid.load_mw), 1))
+        change_mw[0] = errors_mw[-1]
+        assert known.grid
+        corrected = replace(known.grid, loads=(*known.grid.loads, *_load_rows(grid, month, change_mw)))
+        monthly.append(MonthCases(replace(known, grid=corrected), replace(came, grid=corrected)))
+    return replace(replay, monthly=tuple(monthly), notes=(*replay.notes, _LOAD_NOTE))
+
+
+def _load_rows(grid: GridWindow, first: Month, change_mw: Array) -> list[Load]:
+    """The blocks keep their shape."""
+    mean_mw = grid.monthly(grid.load_mw)
+    load_mw = grid.load_mw * np.fmax(1 + change_mw / np.fmax(mean_mw, 1e-9), 0.0)[:, None]
+    blocks = grid.blocks if len(grid.blocks) > 1 else (None,)
+    return [
+        Load(grid.subsystems[k], float(load_mw[t, b, k]), period=Period((), first + t, first + t), block=blocks[b])
+        for t, b, k in np.argwhere(grid.load_mw > 0).tolist()
+    ]
+
+
+def _laid_out(case: Case, first: Month, count: int) -> GridWindow:
+    assert case.grid
+    return grid_window_of(case.grid, case.cascade, first.span(count))

@@ -1,0 +1,64 @@
+"""From the files that a backtest is given to its replay. Whatever is wrong with them shows before any solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtops.backtest.decks import replay_of_decks, with_inflows_from
+from rtops.backtest.operator import with_recorded_load
+from rtops.backtest.replay import Replay
+from rtops.errors import InputError
+from rtops.inputs.newave.importer import import_deck
+from rtops.inputs.newave.update import with_plants_of
+from rtops.inputs.ons.importer import with_subsystem_records
+from rtops.inputs.ons.subsystems import is_by_subsystem
+from rtops.inputs.tables.table import read_table
+from rtops.planning.settings import PlanSettings
+from rtops.system.case import Case
+
+
+@dataclass(frozen=True)
+class Sources:
+    """`plants_from` is a deck whose constants and limits the case's plants take."""
+
+    decks: list[Path]
+    plants_from: Path | None
+    inflows_from: Path | None
+    records: list[Path]
+    recorded_load: bool
+
+
+def replay_from(
+    sources: Sources, case: Case | None, start: str | None, months: int | None, settings: PlanSettings
+) -> Replay:
+    """`case` is None if the decks stand in for it."""
+    tables = [read_table(path) for path in sources.records]
+    for table in tables:
+        if not is_by_subsystem(table):
+            hint = "give ONS's stored energy, load, energy balance or marginal cost, or a table by month and subsystem"
+            raise InputError("it holds no records by subsystem", table.file, hint=hint)
+    if len(sources.decks) > 1:
+        if sources.inflows_from or sources.plants_from:
+            raise InputError(
+                "several decks bring their own plants and inflows", hint="leave out --deck and --inflows-from"
+            )
+        replay = replay_of_decks(sources.decks, start, months, settings)
+    elif case is None and not sources.inflows_from:
+        raise InputError("one deck does not say what came after it", hint="give the next decks, or --inflows-from")
+    else:
+        replay = _of_one_case(sources, case or import_deck(sources.decks[0]).case, start, months, settings)
+    notes: list[str] = []
+    replay = replace(replay, case=with_subsystem_records(replay.case, tables, notes), notes=(*replay.notes, *notes))
+    replay.check()
+    return with_recorded_load(replay) if sources.recorded_load else replay
+
+
+def _of_one_case(sources: Sources, case: Case, start: str | None, months: int | None, settings: PlanSettings) -> Replay:
+    first, notes = case.first_month(start), list[str]()
+    if sources.plants_from:
+        case = with_plants_of(sources.plants_from, case)
+    if sources.inflows_from:
+        case, notes = with_inflows_from(sources.inflows_from, case)
+    count = case.inflows_m3s.last - first + 1 if months is None else months
+    return Replay(case, first, count, settings, notes=tuple(notes))

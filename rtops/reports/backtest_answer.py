@@ -1,0 +1,102 @@
+"""A backtest's answer in sentences, and what that answer does not show."""
+
+from __future__ import annotations
+
+from typing import Any
+
+_UNSEEN = (
+    "The operator also had to honour what the case does not show: outages, the detailed network, reserves, orders to "
+    "run thermal plants for security, and limits on rivers that were set during the period. Part of any saving is that "
+    "freedom, and is not a gain."
+)
+
+
+def answer(figures: dict[str, Any]) -> list[str]:
+    """About `default`, or else the first run that did not see the future."""
+    runs, months = figures["runs"], figures["months"]
+    name = "default" if "default" in runs else next((name for name in runs if name != "perfect"), "perfect")
+    run, who = runs[name], f"From {months[0]} to {months[-1]}, rtops with the forecaster '{name}'"
+    if (saving := run.get("saving")) and saving["saving_pct"] is not None:
+        return _about_cost(who, saving)
+    if run["gain_pct"] is not None:
+        gain_pct = run["gain_pct"]
+        first = f"{who} won {abs(gain_pct):.1f}% {'more' if gain_pct >= 0 else 'less'} energy than the operator."
+        return [first, _how_sure(run["gain_interval_pct"], "gain")]
+    return [f"{who} generated {run['energy_avg_mw']:,.1f} MW on average. There is no record to compare that with."]
+
+
+def fairness(figures: dict[str, Any]) -> list[str]:
+    notes, recorded, operator = [], figures["recorded"], figures.get("operator") or {}
+    if meter := (recorded or {}).get("metered"):
+        notes.append(
+            f"At the {len(meter['plants'])} metered plant(s), the meters show {meter['metered_avg_mw']:,.1f} MW "
+            f"and the model prices the record at {meter['model_avg_mw']:,.1f} MW: a bias of {meter['bias_pct']:+.1f}%."
+        )
+    for key, what in (("hydro", "hydro generation"), ("stored_energy", "stored energy")):
+        if (bias_pct := (bias := operator.get("bias") or {}).get(f"{key}_pct")) is not None:
+            notes.append(
+                f"On the operator's own storages, the model's {what} is {bias_pct:+.1f}% from the record, over "
+                f"{bias[f'{key}_months']} month(s). The baseline and the runs share that bias."
+            )
+    savings = [run["saving"] for run in figures["runs"].values() if run.get("saving")]
+    if savings and savings[0]["against"] == "operator":
+        notes.append(
+            "With no storages by plant, the operator's cost is its recorded thermal generation, priced in the case's "
+            "merit order. So any bias in the model's hydro generation counts as a saving."
+        )
+    if recorded and recorded.get("deficit_avg_mw", 0) > 1:
+        notes.append(
+            f"The baseline has a deficit of {recorded['deficit_avg_mw']:,.0f} MW on average. Unless the operator cut "
+            "load, that comes from errors in the case's load or storages, and it flatters the runs."
+        )
+    return [*notes, _UNSEEN] if savings else notes
+
+
+def warnings_by_subsystem(figures: dict[str, Any]) -> list[str]:
+    notes = []
+    for name, run in figures["runs"].items():
+        for subsystem, warned in run.get("warnings", {}).items():
+            plans = [pair for pair in zip(figures["months"], warned["first_month"], strict=True) if pair[1]]
+            if plans:
+                short = sum(
+                    mw > 1e-3 * load
+                    for mw, load in zip(*map(run["subsystems"][subsystem].get, ("deficit_mw", "load_mw")), strict=True)
+                )
+                notes.append(
+                    f"{name}: {len(plans)} plan(s) warned of a shortfall in {subsystem}, first that of {plans[0][0]}, "
+                    f"about {plans[0][1]}. There was one in {short} month(s)."
+                )
+        if run.get("warnings") and not any(any(each["first_month"]) for each in run["warnings"].values()):
+            notes.append(f"{name}: no plan warned of a shortfall.")
+    return notes
+
+
+def _about_cost(who: str, saving: dict[str, Any]) -> list[str]:
+    saving_pct, fuel_pct, stored = saving["saving_pct"], saving["fuel_saving_pct"], saving["more_stored_mw_months"]
+    sure = _how_sure(saving["saving_interval_pct"], "saving")
+    parts = (
+        f"It spent {abs(fuel_pct):.1f}% {'less' if fuel_pct >= 0 else 'more'} on fuel and deficit, and ended with "
+        f"{abs(stored):,.0f} MW-months {'more' if stored >= 0 else 'less'} in store, priced at "
+        f"{saving['stored_energy_price_per_mwh']:,.0f} a MWh."
+    )
+    if saving["break_even_price_per_mwh"]:
+        parts += f" At {saving['break_even_price_per_mwh']:,.0f} a MWh the two would be level."
+    more_mw = saving["more_hydro_avg_mw"]
+    rivers = (
+        f"Counting storage, it got {abs(more_mw):,.0f} MW {'more' if more_mw >= 0 else 'less'} from the same rivers, "
+        f"against the operator's {saving['their_hydro_avg_mw']:,.0f} MW."
+    )
+    return [
+        f"{who} cost {abs(saving_pct):.1f}% {'less' if saving_pct >= 0 else 'more'} than the operator.",
+        sure,
+        parts,
+        rivers,
+    ]
+
+
+def _how_sure(interval_pct: list[float] | None, what: str) -> str:
+    if not interval_pct:
+        return "A replay of under two years is too short to say how sure that is."
+    low, high = interval_pct
+    verdict = "so the difference may be chance" if low < 0 < high else "so the difference is unlikely to be chance"
+    return f"A 90% interval for the {what} is {low:+.1f}% to {high:+.1f}%, {verdict}."
