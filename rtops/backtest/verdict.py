@@ -39,7 +39,8 @@ def _saving(track: Track, their_cost: Array, more_stored: Array, their_mw: Array
     more_hydro_mwh = float((track.of_system("generation_mw") - their_mw) @ hours) + more_mwh
     break_even = -float(fuel.sum()) / more_mwh if more_mwh else 0.0
     return {
-        "their_cost_avg_per_hour": whole / float(hours.sum()),
+        "their_cost": whole,
+        "saving": float(monthly.sum()),
         "saving_pct": 100 * float(monthly.sum()) / whole if whole else None,
         "saving_interval_pct": gain_interval_pct(monthly, whole),
         "fuel_saving_pct": 100 * float(fuel.sum()) / whole if whole else None,

@@ -21,7 +21,7 @@ def answer(figures: dict[str, Any]) -> list[str]:
     if run["gain_pct"] is not None:
         gain_pct = run["gain_pct"]
         first = f"{who} won {abs(gain_pct):.1f}% {'more' if gain_pct >= 0 else 'less'} energy than the operator."
-        return [first, _how_sure(run["gain_interval_pct"], "gain")]
+        return [first, _how_sure(run["gain_interval_pct"], "gain", "%")]
     return [f"{who} generated {run['energy_avg_mw']:,.1f} MW on average. There is no record to compare that with."]
 
 
@@ -72,8 +72,11 @@ def warnings_by_subsystem(figures: dict[str, Any]) -> list[str]:
 
 
 def _about_cost(who: str, saving: dict[str, Any]) -> list[str]:
-    saving_pct, fuel_pct, stored = saving["saving_pct"], saving["fuel_saving_pct"], saving["more_stored_mw_months"]
-    sure = _how_sure(saving["saving_interval_pct"], "saving")
+    fuel_pct, stored = saving["fuel_saving_pct"], saving["more_stored_mw_months"]
+    millions, interval_pct = saving["their_cost"] / 1e6, saving["saving_interval_pct"]
+    interval = interval_pct and [pct / 100 * millions for pct in interval_pct]
+    lead = f"{'better' if saving['saving'] >= 0 else 'worse'} than the operator by {abs(saving['saving']) / 1e6:,.1f}"
+    first = f"{who} did {lead} million, counting the water left. The operator's fuel bill was {millions:,.1f} million."
     parts = (
         f"It spent {abs(fuel_pct):.1f}% {'less' if fuel_pct >= 0 else 'more'} on fuel and deficit, and ended with "
         f"{abs(stored):,.0f} MW-months {'more' if stored >= 0 else 'less'} in store, priced at "
@@ -86,17 +89,12 @@ def _about_cost(who: str, saving: dict[str, Any]) -> list[str]:
         f"Counting storage, it got {abs(more_mw):,.0f} MW {'more' if more_mw >= 0 else 'less'} from the same rivers, "
         f"against the operator's {saving['their_hydro_avg_mw']:,.0f} MW."
     )
-    return [
-        f"{who} cost {abs(saving_pct):.1f}% {'less' if saving_pct >= 0 else 'more'} than the operator.",
-        sure,
-        parts,
-        rivers,
-    ]
+    return [first, _how_sure(interval, "saving", " million"), parts, rivers]
 
 
-def _how_sure(interval_pct: list[float] | None, what: str) -> str:
-    if not interval_pct:
+def _how_sure(interval: list[float] | None, what: str, unit: str) -> str:
+    if not interval:
         return "A replay of under two years is too short to say how sure that is."
-    low, high = interval_pct
+    low, high = interval
     verdict = "so the difference may be chance" if low < 0 < high else "so the difference is unlikely to be chance"
-    return f"A 90% interval for the {what} is {low:+.1f}% to {high:+.1f}%, {verdict}."
+    return f"A 90% interval for the {what} is {low:+,.1f}{unit} to {high:+,.1f}{unit}, {verdict}."

@@ -98,7 +98,8 @@ def score_tables(figures: dict[str, Any]) -> list[Table]:
     for columns in [*chosen, _FORESIGHT]:
         shown = {label: key for label, key in columns.items() if any(row.get(key) is not None for row in rows.values())}
         if shown:
-            tables.append((["Run", *shown], [[name, *map(row.get, shown.values())] for name, row in rows.items()]))
+            cells = [[name, *map(row.get, shown.values())] for name, row in rows.items()]
+            tables.append((["Run", *shown], [row for row in cells if any(cell is not None for cell in row[1:])]))
     return tables
 
 
