@@ -25,6 +25,7 @@ class Given:
 
     issues: tuple[IssuedForecast, ...]
     hedge: bool = False
+    notes: tuple[str, ...] = ()
 
     def forecast(self, history: History, months: int) -> Forecast:
         known = [issue for issue in self.issues if issue.issued_index <= history.next_index]
@@ -41,4 +42,4 @@ class Given:
         if lacking := int(np.isnan(flows).any(axis=(0, 2)).sum()):
             flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
             notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",)
-        return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, notes, self.hedge)
+        return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, (*self.notes, *notes), self.hedge)

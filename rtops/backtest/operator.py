@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtops.backtest.replay import MonthCases, Replay
-from rtops.backtest.track import Track
+from rtops.backtest.track import MonthBasis, Track
 from rtops.errors import InputError
 from rtops.system.case import Case
 from rtops.system.grid.tables import Load
@@ -17,6 +17,7 @@ from rtops.system.grid.window import GridWindow, grid_window_of
 from rtops.system.months import Month
 from rtops.system.periods import Period
 from rtops.system.series import Array, as_json
+from rtops.system.stored_energy import stored_energy_of
 
 _DRAWN = ("stored_energy_mw_months", "thermal_mw", "marginal_cost_per_mwh")
 _LOAD_NOTE = (
@@ -67,7 +68,10 @@ class OperatorRecord:
 
     @cached_property
     def cost_per_hour(self) -> Array:
-        """By month: each subsystem's recorded thermal generation, from the case's fleet in merit order."""
+        """By month: each subsystem's recorded thermal generation, from the case's fleet in merit order.
+
+        What the fleet could not have given came from plants that the case lacks, and is priced at the fleet's mean.
+        """
         costs = []
         for grid, thermal_mw in zip(self._grids, self.figure("thermal_mw"), strict=True):
             fleet = grid.thermals
@@ -78,13 +82,21 @@ class OperatorRecord:
                     own = own[np.argsort(price[own], kind="stable")]
                     range_mw = (most_mw - least_mw)[own]
                     cost += np.clip(above_mw - (range_mw.cumsum() - range_mw), 0.0, range_mw) @ price[own]
-                    cost += max(above_mw - range_mw.sum(), 0.0) * price[own].max()
+                    cost += max(above_mw - range_mw.sum(), 0.0) * (most_mw @ price) / max(most_mw.sum(), 1e-9)
             costs.append(cost)
         return np.array(costs)
 
     @property
     def notes(self) -> list[str]:
         return [_SMALL_HYDRO_NOTE] if np.isnan(self._monthly("small_hydro_mw")).all() else []
+
+    def opening_gap_mw_months(self) -> float:
+        """How much more the replay starts with than the operator recorded, or 0 if that is not known."""
+        replay = self.replay
+        basis = MonthBasis.of(replay.cases(0).came, replay.start, replay.settings)
+        ours = stored_energy_of(basis.window, basis.mean_natural_m3s).mw_months(replay.first_state().storage_hm3).sum()
+        theirs = replay.case.recorded_by_subsystem("stored_energy_mw_months", self.subsystems, replay.start - 1, 1)
+        return float(np.nan_to_num(ours - theirs[0, self.has_load].sum()))
 
     def series(self) -> dict[str, dict[str, Any]]:
         full = self.figure("max_stored_energy_mw_months")
@@ -102,6 +114,7 @@ class OperatorRecord:
         found: dict[str, Any] = {}
         for name, key, recorded in (
             ("hydro", "hydro_mw", self.planned_hydro_mw),
+            ("thermal", "thermal_mw", self.figure("thermal_mw")),
             ("stored_energy", "stored_energy_mw_months", self.figure("stored_energy_mw_months")),
         ):
             ours, theirs = baseline.by_subsystem(key).sum(axis=1), recorded.sum(axis=1)
@@ -145,7 +158,7 @@ def with_recorded_load(replay: Replay) -> Replay:
         assert known.grid
         corrected = replace(known.grid, loads=(*known.grid.loads, *_load_rows(grid, month, change_mw)))
         monthly.append(MonthCases(replace(known, grid=corrected), replace(came, grid=corrected)))
-    return replace(replay, monthly=tuple(monthly), notes=(*replay.notes, _LOAD_NOTE))
+    return replace(replay, monthly=tuple(monthly), notes=(*replay.notes, _LOAD_NOTE), has_recorded_load=True)
 
 
 def _load_rows(grid: GridWindow, first: Month, change_mw: Array) -> list[Load]:

@@ -46,6 +46,7 @@ class Replay:
     settings: PlanSettings
     monthly: tuple[MonthCases, ...] = ()
     notes: tuple[str, ...] = ()
+    has_recorded_load: bool = False
     checkpoint: Path | None = None
 
     def cases(self, t: int) -> MonthCases:
@@ -130,6 +131,7 @@ def _followed(replay: Replay, came: Case, plan: Plan) -> Step:
     prices = plan.grid.subsystems["marginal_cost_per_mwh"][0] if plan.grid else None
     operation = advance(replace(came, records={}), plan.state, plan.guideline, prices, replay.settings)[1]
     return Step(
+        position=plan.months[0] - replay.start,
         figures=MonthBasis.of(came, plan.months[0], replay.settings).figures(operation),
         warned=_warned(plan),
         outlook=plan.outlook.to_dict() if plan.outlook else None,

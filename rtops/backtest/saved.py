@@ -22,6 +22,7 @@ from rtops.inputs.tables.files import FILE_FORECAST, read_bytes, write_whole
 class Step:
     """One month of a run. `warned` is by subsystem, in months ahead, and `outlook` is as in JSON."""
 
+    position: int
     figures: MonthFigures
     warned: dict[str, list[int]]
     outlook: dict[str, Any] | None
@@ -32,11 +33,12 @@ class Step:
 
 def read(checkpoint: Path | None) -> list[Step]:
     """A last line that was cut short is dropped, from the file too."""
-    steps = []
+    steps: list[Step] = []
     with suppress(OSError, ValueError):
         for line in checkpoint.read_text(encoding="utf-8").splitlines() if checkpoint else ():
             step = json.loads(line)
-            steps.append(Step(**step | {"figures": MonthFigures(**step["figures"])}))
+            if step["position"] == len(steps):  # the same command may have run twice at once
+                steps.append(Step(**step | {"figures": MonthFigures(**step["figures"])}))
     if checkpoint and checkpoint.exists():
         write(checkpoint, steps)
     return steps

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtops.backtest.decks import replay_of_decks, with_inflows_from
-from rtops.backtest.operator import with_recorded_load
+from rtops.backtest.operator import OperatorRecord, with_recorded_load
 from rtops.backtest.replay import Replay
 from rtops.errors import InputError
 from rtops.inputs.newave.importer import import_deck
@@ -33,6 +33,8 @@ def replay_from(
     sources: Sources, case: Case | None, start: str | None, months: int | None, settings: PlanSettings
 ) -> Replay:
     """`case` is None if the decks stand in for it."""
+    for path in (path for path in sources.decks if not path.exists()):
+        raise InputError("no such deck", path, hint="give the decks with spaces between them")
     tables = [read_table(path) for path in sources.records]
     for table in tables:
         if not is_by_subsystem(table):
@@ -48,9 +50,11 @@ def replay_from(
         raise InputError("one deck does not say what came after it", hint="give the next decks, or --inflows-from")
     else:
         replay = _of_one_case(sources, case or import_deck(sources.decks[0]).case, start, months, settings)
-    notes: list[str] = []
-    replay = replace(replay, case=with_subsystem_records(replay.case, tables, notes), notes=(*replay.notes, *notes))
+    replay = replace(replay, case=with_subsystem_records(replay.case, tables, []))
     replay.check()
+    if tables and not OperatorRecord.of(replay):
+        note = "The records have no stored energy, thermal generation or marginal cost for these months and subsystems."
+        replay = replace(replay, notes=(*replay.notes, note))
     return with_recorded_load(replay) if sources.recorded_load else replay
 
 

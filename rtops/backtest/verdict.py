@@ -22,11 +22,17 @@ def against_the_baseline(track: Track, recorded: Track, price_per_mwh: float) ->
 
 
 def against_the_meters(track: Track, record: OperatorRecord, price_per_mwh: float) -> dict[str, Any] | None:
-    """For a replay with no storage records by plant. None unless the records by subsystem are whole."""
+    """For a replay with no storage records by plant. None unless the records by subsystem are whole.
+
+    It is None too unless the run met the load that came, since an error in the load would pass for a saving.
+    """
+    if not record.replay.has_recorded_load:
+        return None
     stored = (track.by_subsystem("stored_energy_mw_months") - record.figure("stored_energy_mw_months")).sum(axis=1)
     hydro_mw = record.planned_hydro_mw.sum(axis=1)
     if np.isnan([stored, hydro_mw, record.figure("thermal_mw").sum(axis=1)]).any():
         return None
+    stored = stored - record.opening_gap_mw_months()
     return {"against": "operator"} | _saving(track, record.cost_per_hour, stored, hydro_mw, price_per_mwh)
 
 
@@ -43,6 +49,7 @@ def _saving(track: Track, their_cost: Array, more_stored: Array, their_mw: Array
         "saving": float(monthly.sum()),
         "saving_pct": 100 * float(monthly.sum()) / whole if whole else None,
         "saving_interval_pct": gain_interval_pct(monthly, whole),
+        "fuel_saving": float(fuel.sum()),
         "fuel_saving_pct": 100 * float(fuel.sum()) / whole if whole else None,
         "more_stored_mw_months": float(more_stored[-1]),
         "stored_energy_price_per_mwh": price,

@@ -40,7 +40,7 @@ def backtest(
         Path | None, Option(metavar="DECK", help="Take the inflows that came from this later deck.")
     ] = None,
     records: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="The operator's records by subsystem. Repeatable.")
+        list[Path] | None, Option(metavar="FILE", help="The operator's records by subsystem: one file or more.")
     ] = None,
     recorded_load: Annotated[bool, Option("--recorded-load", help="Meet the net load in those records.")] = False,
     saved: Annotated[
@@ -60,15 +60,19 @@ def backtest(
     """
     from rtops.backtest.comparison import run_backtest
     from rtops.backtest.sources import Sources, replay_from
+    from rtops.inputs.case.file_names import ENDINGS
     from rtops.inputs.lessons import cache_folder
     from rtops.reports.csv_files import records_csv
     from rtops.reports.reproducer import with_reproducer
 
-    if (more_decks and not decks) or (decks and case):
-        cause = "give either --case or --decks" if decks else f"'{(more_decks or [])[0]}' follows no flag"
+    # A wildcard after --decks or --records leaves all but its first file loose.
+    tables = [path for path in more_decks or () if records and path.name.lower().endswith(ENDINGS)]
+    loose = [path for path in more_decks or () if path not in tables]
+    if (loose and not decks) or (decks and case):
+        cause = "give either --case or --decks" if decks else f"'{loose[0]}' follows no flag"
         raise InputError(cause, hint="for example: rtops backtest --decks january.zip february.zip")
     settings, names = o.settings_from(config, case, start, months=horizon, **planning), o.listed(forecast)
-    sources = Sources([*(decks or ()), *(more_decks or ())], deck, inflows_from, records or [], recorded_load)
+    sources = Sources([*(decks or ()), *loose], deck, inflows_from, [*(records or ()), *tables], recorded_load)
     own_case = None if decks else _own_case(settings, with_ledger=case is None)
     replay = replay_from(sources, own_case, start if decks else settings.start, months, settings.planning)
     with progress(replay.months * len(names)) as advance:

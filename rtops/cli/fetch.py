@@ -42,4 +42,4 @@ def ons(
     folder, source = writable(settings), checked(Ons, dict(settings.ons) | ({"base_url": base_url} if base_url else {}))
     years = range(since, settings.schedule.now().year + 1)
     by_subsystem = subsystems or (folder.is_dir() and bool(table_paths(folder, "loads")))
-    import_ons(yearly_files(Source(**source.model_dump(exclude={"poll"})), years, by_subsystem), folder, as_json)
+    import_ons(yearly_files(Source(**source.model_dump(exclude={"poll"})), years, by_subsystem), settings, as_json)

@@ -64,7 +64,7 @@ def ons(
 
     Example: rtops import ons DADOS_HIDROLOGICOS_RES_2025.csv --case paranapanema
     """
-    import_ons(files, writable(o.settings_from(config, case)), as_json)
+    import_ons(files, o.settings_from(config, case), as_json)
 
 
 def writable(settings: Settings) -> Path:
@@ -75,11 +75,13 @@ def writable(settings: Settings) -> Path:
     return settings.case
 
 
-def import_ons(files: Sequence[Path], folder: Path, as_json: bool) -> None:
+def import_ons(files: Sequence[Path], settings: Settings, as_json: bool) -> None:
     from rtops.inputs.ons.importer import import_files
     from rtops.settings import EXAMPLE_CASE
+    from rtops.system.conventions import Conventions
 
-    case, notes = import_files(files, folder, EXAMPLE_CASE)
+    folder = writable(settings)
+    case, notes = import_files(files, folder, EXAMPLE_CASE, Conventions(**dict(settings.input)))
     _say_summary(case, folder, notes, as_json)
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from rtops.cli import options as o
 from rtops.cli.output import say, say_json
@@ -17,6 +17,7 @@ def ingest(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="Observation tables, ONS daily files or NEWAVE decks.")
     ],
+    accept: Annotated[bool, Option("--accept", help="Use values that the checks against the river refuse.")] = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -37,11 +38,12 @@ def ingest(
         raise InputError(
             "there is no config.toml or ledger here", hint="run it in the daemon's folder, or give --config"
         )
-    receipts = take_files(settings, files, settings.schedule.now())
+    receipts = take_files(settings, files, settings.schedule.now(), accept)
     with open_ledger(settings.ledger) as ledger:
         waiting = (latest := plans.latest_final(ledger)) and waiting_for(ledger, latest.month)
     if as_json:
-        say_json({"files": [asdict(receipt) for receipt in receipts], "waiting_for": waiting})
+        warnings = [f"{receipt.source}: {warning}" for receipt in receipts for warning in receipt.warnings]
+        say_json({"files": [asdict(receipt) for receipt in receipts], "warnings": warnings, "waiting_for": waiting})
         return
     say(*map(str, receipts), *([f"Now: {waiting_text(waiting)}."] if waiting else []))
     say("A running daemon plans from them by itself. Otherwise, use `rtops run --once`.")

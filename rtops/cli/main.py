@@ -25,6 +25,7 @@ from rtops.cli import (
     importing,
     ingest,
     init,
+    observations,
     plan,
     replan,
     republish,
@@ -56,7 +57,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     backup.backup,
     republish.republish,
 )
-_GROUPS = {"alerts": alerts.app, "import": importing.app, "fetch": fetch.app}
+_GROUPS = {"alerts": alerts.app, "observations": observations.app, "import": importing.app, "fetch": fetch.app}
 
 
 def application(words: Collection[str] | None = None) -> typer.Typer:

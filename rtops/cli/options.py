@@ -55,7 +55,7 @@ def settings_from(config: Path | None, case: Path | None = None, start: str | No
 def case_of(settings: Settings) -> Case:
     from rtops.inputs.case.folder import load_case
 
-    return load_case(settings.case)
+    return load_case(settings.case, **dict(settings.input))
 
 
 def listed(text: str) -> list[str]:

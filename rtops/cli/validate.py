@@ -37,7 +37,7 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
 
     settings = tried(lambda: o.settings_from(config, case))
     folder = settings.case if settings else case
-    loaded = tried(lambda: load_case(folder)) if folder else None
+    loaded = tried(lambda: load_case(folder, **dict(settings.input if settings else {}))) if folder else None
     if settings:
         tried(lambda: trigger_of(settings.schedule))
         tried(lambda: check_urls(settings))

@@ -83,6 +83,7 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
         if estimated := observations.estimated_plants(ledger, due.month - 1):
             note = f"The inflow of {due.month - 1} is estimated from a neighbour at {', '.join(estimated)}."
             case = replace(case, notes=(*case.notes, note))
+    case = replace(case, notes=(*case.notes, *_unknown_inflows(case, due)))
     # Only `perfect` is handed the folder's own record of the future.
     future = known_case.folder_case() if settings.planning.forecast == "perfect" else case
     forecaster = forecaster_named(settings.planning.forecast, future)
@@ -102,6 +103,16 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
         if not due.provisional:
             alerts.settle(ledger, ["shortfall"], happened, now)
     return True
+
+
+def _unknown_inflows(case: Case, due: Due) -> list[str]:
+    """Only a withdrawal leaves a final plan without the inflows before it."""
+    known = case.inflows_m3s.window(due.month - 12, 12)
+    holes = np.isnan(known) & (np.arange(12) + (due.month - 12 - case.inflows_m3s.first) >= 0)[:, None]
+    if due.provisional or not holes.any() or case.inflows_m3s.last < due.first_stale - 2:
+        return []
+    months = ", ".join(str(due.month - 12 + int(t)) for t in np.flatnonzero(holes.any(axis=1)))
+    return [f"Some inflows of {months} are not known, so the forecast stands in for them."]
 
 
 def _states_up_to(

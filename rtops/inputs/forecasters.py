@@ -10,13 +10,15 @@ import numpy as np
 from forecasts import Forecaster, ForecastError, registry
 from forecasts.given import Given, IssuedForecast
 from forecasts.perfect import Perfect
-from rtops.errors import InputError, suggest
+from rtops.errors import Fault, InputError, suggest
 from rtops.inputs.case.monthly import FUTURE_YEARS, read_flows
+from rtops.inputs.case.plausibility import ACCEPT_HINT, doubts_about_flows
 from rtops.inputs.tables.files import FILE_FORECAST
 from rtops.inputs.tables.table import read_table
 from rtops.system.case import Case
-from rtops.system.plants import Cascade
-from rtops.system.series import stacked
+from rtops.system.series import Series, stacked
+
+_MOST_DOUBTS = 5
 
 
 def forecaster_named(name: str, case: Case) -> Forecaster:
@@ -24,7 +26,7 @@ def forecaster_named(name: str, case: Case) -> Forecaster:
     if name == "perfect":
         return Perfect(case.inflows_m3s.values, case.inflows_m3s.first.index)
     if name.startswith(FILE_FORECAST):
-        return _from_file(Path(name.removeprefix(FILE_FORECAST)), case.cascade)
+        return _from_file(Path(name.removeprefix(FILE_FORECAST)), case)
     try:
         return registry.load(name)
     except ForecastError as error:
@@ -34,9 +36,9 @@ def forecaster_named(name: str, case: Case) -> Forecaster:
         raise InputError(str(error), hint=hint) from error
 
 
-def _from_file(path: Path, cascade: Cascade) -> Given:
+def _from_file(path: Path, case: Case) -> Given:
     """A table of inflows, with optional `issued`, `scenario` and `hedge` columns."""
-    table = read_table(path)
+    table = read_table(path, case.conventions)
     issued = table.months("issued", FUTURE_YEARS) if "issued" in table.columns else [None] * len(table)
     table.check()
     groups: dict[int, dict[str, list[int]]] = {}
@@ -45,11 +47,19 @@ def _from_file(path: Path, cascade: Cascade) -> Given:
     flows_only = replace(
         table, columns={k: v for k, v in table.columns.items() if k not in ("issued", "scenario", "hedge")}
     )
-    issues = []
+    issues, doubts, history = [], [], case.inflows_m3s
     for index, scenarios in groups.items():
-        found = [read_flows(flows_only.rows(rows), cascade, years_ahead=FUTURE_YEARS) for rows in scenarios.values()]
+        found = [
+            read_flows(flows_only.rows(rows), case.cascade, years_ahead=FUTURE_YEARS, history=history)
+            for rows in scenarios.values()
+        ]
         first, flows = stacked(found, axis=0)
         central = np.array(list(scenarios)) == ""  # rows with no scenario are the flows to plan on
         planned = flows[central][0] if central.any() else flows.mean(axis=0)
+        doubts += doubts_about_flows(case, Series(first, planned))
         issues.append(IssuedForecast(index, first.index, np.concatenate([planned[None], flows[~central]])))
-    return Given(tuple(issues), hedge=any(cell.lower() in ("true", "1") for cell in table.text("hedge")))
+    if not case.accepts_inflows and (impossible := [doubt for doubt in doubts if doubt.is_impossible]):
+        raise InputError(Fault(str(doubt), str(path), hint=ACCEPT_HINT) for doubt in impossible[:_MOST_DOUBTS])
+    notes = dict.fromkeys([*table.doubts, *table.notes, *map(str, doubts[:_MOST_DOUBTS])])
+    hedge = any(cell.lower() in ("true", "1") for cell in table.text("hedge"))
+    return Given(tuple(issues), hedge, tuple(f"{path.name}: {note}" for note in notes))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +16,19 @@ from rtops.inputs.newave import update
 from rtops.inputs.newave.deck import is_deck
 from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.files import read_bytes
-from rtops.inputs.tables.table import parse_table
+from rtops.inputs.tables.table import Table, parse_table
+from rtops.intake.checks import Checks
 from rtops.intake.known_case import KnownCase
 from rtops.settings import Settings
 from rtops.store import alerts, observations, plans, subsystem_records
 from rtops.store.ledger import Ledger, open_ledger, open_to_read
-from rtops.store.observations import INFLOW, Observation
+from rtops.store.observations import INFLOW, Key, Observation
 from rtops.store.subsystem_records import SubsystemValue
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series
+
+UNUSUAL = "unusual_observations"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Arrival:
     observations: list[Observation]
     notes: tuple[str, ...] = ()
     deck: Case | None = None
+    warnings: tuple[str, ...] = ()
     estimated_from: dict[str, str] = field(default_factory=dict)
     by_subsystem: tuple[SubsystemValue, ...] = ()
 
@@ -50,69 +54,93 @@ class Receipt:
     corrected: int
     unchanged: int
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         months = " to ".join(dict.fromkeys(self.months[:1] + self.months[-1:])) or "no whole month"
         counts = f"{self.new} new, {self.corrected} corrected and {self.unchanged} unchanged values"
-        return "\n  ".join([f"{self.source}: {months}; {counts}", *self.notes])
+        return "\n  ".join(
+            [f"{self.source}: {months}; {counts}", *self.notes, *(f"warning: {each}" for each in self.warnings)]
+        )
 
 
 def read_arrival(
-    ledger: Ledger, known_case: KnownCase, path: Path, now: datetime, data: bytes | None = None
+    ledger: Ledger, known_case: KnownCase, path: Path, now: datetime, data: bytes | None = None, accept: bool = False
 ) -> Arrival:
     """Check a file, or these bytes under its name, and change nothing. Raises InputError."""
     start, latest = known_case.start(ledger), plans.latest_final(ledger)
     case = known_case.case(ledger, latest.month + 1 if latest else start)
+    checks = Checks(case, start, now, str(path), accept)
     if data is None and is_deck(path):
-        _require_real(case, path)
-        deck, notes = update.as_next_deck(path, case)
-        newest = {INFLOW: deck.inflows_m3s.since(start - 1), **deck.records}
-        estimates = _observations(deck, newest)
-        measured = observations.not_from_decks(ledger, str(start - 1))
-        kept = [estimate for estimate in estimates if estimate.key not in measured]
-        if overruled := len(estimates) - len(kept):
-            notes += (f"{overruled} of its values give way to observations that the ledger already has.",)
-        return Arrival(name_of(path), kept, notes, deck)
-    table = parse_table(read_bytes(path) if data is None else data, str(path))
+        return _from_deck(ledger, known_case.folder_case(), path, checks)
+    table = parse_table(read_bytes(path) if data is None else data, str(path), case.conventions)
+    if subsystems.is_by_subsystem(table) and not hydrology.is_hydrology(table):
+        return _by_subsystem(table, case)
     if hydrology.is_hydrology(table):
         _require_real(case, path)
         months = hydrology.monthly([table], case)
-        measured = observations.not_from_decks(ledger, "") if months.estimated_from else set()
-        found = [
-            each
-            for each in _observations(case, months.series)
-            if not (each.plant in months.estimated_from and each.name == INFLOW and each.key in measured)
-        ]
-        return Arrival(name_of(path), found, months.notes, estimated_from=months.estimated_from)
-    if subsystems.is_by_subsystem(table):
-        records, record_notes = subsystems.subsystem_records([table], case.grid.subsystems if case.grid else ())
-        values = [
-            SubsystemValue(str(series.first + t), subsystem, name, float(series.values[t]))
-            for (subsystem, name), series in records.items()
-            for t in np.flatnonzero(~np.isnan(series.values)).tolist()
-        ]
-        return Arrival(name_of(path), [], tuple(record_notes), by_subsystem=tuple(values))
-    inflows = case.inflows_m3s
-    known = set(inflows.known_months())
-    found = _observations(case, read_observed(table, case.cascade, known))
-    first, last = (Month.parse(pick(observation.month for observation in found)) for pick in (min, max))
-    if last < inflows.first - 1:
-        raise InputError(
-            f"{first} is long before the case's history, from {inflows.first}", path, hint="check the year"
-        )
-    if start <= Month.holding(now) < last:
-        raise InputError(f"{last} has not begun yet", path, hint="check the year")
-    return Arrival(name_of(path), found)
+        series, notes, estimated_from = months.series, months.notes, months.estimated_from
+        if estimated_from:
+            series[INFLOW] = hydrology.measured_first(months, replace(case, inflows_m3s=case.inflows_m3s.before(start)))
+    else:
+        inflows = case.inflows_m3s
+        series = read_observed(table, case.cascade, set(inflows.known_months()), inflows.before(start))
+        notes, estimated_from = tuple(dict.fromkeys(table.notes)), {}
+        if (last := max(each.last for each in series.values())) < inflows.first - 1:
+            cause = f"{last} is long before the case's history, from {inflows.first}"
+            raise InputError(cause, path, hint="check the year")
+    series, too_early = checks.ended(series)
+    warnings = (*table.doubts, *too_early, *checks.against_the_river(series))
+    measured = observations.not_from_decks(ledger, "") if estimated_from else set()
+    found = [
+        each
+        for each in _observations(case, series)
+        if not (each.plant in estimated_from and each.name == INFLOW and each.key in measured)
+    ]
+    return Arrival(name_of(path), found, notes, warnings=warnings, estimated_from=estimated_from)
 
 
-def take_files(settings: Settings, paths: Sequence[Path], now: datetime) -> list[Receipt]:
+def _from_deck(ledger: Ledger, own: Case, path: Path, checks: Checks) -> Arrival:
+    """A deck's figures give way to measurements, and to those of a newer deck."""
+    _require_real(checks.case, path)
+    deck, notes = update.as_next_deck(path, checks.case)
+    assert deck.start
+    if own.deck_scope and own.start and deck.start < own.start:
+        warning = f"The deck is of {deck.start}, before the case's own of {own.start}, so it is not used."
+        return Arrival(name_of(path), [], warnings=(warning,))
+    series = {INFLOW: deck.inflows_m3s.since(checks.start - 1), **deck.records}
+    # Its own history is the measure, since it may have plants that the case lacks.
+    history = replace(deck, inflows_m3s=deck.inflows_m3s.before(deck.start - 1), records={})
+    warnings = replace(checks, case=history).against_the_river({INFLOW: deck.inflows_m3s.since(deck.start - 1)})
+    kept = _observations(deck, series)
+    for better, source in (
+        (observations.not_from_decks(ledger, str(checks.start - 1)), "observations that the ledger already has"),
+        (observations.from_newer_decks(ledger, deck.start), "those of a newer deck"),
+    ):
+        if overruled := sum(each.key in better for each in kept):
+            notes += (f"{overruled} of its values give way to {source}.",)
+        kept = [each for each in kept if each.key not in better]
+    return Arrival(name_of(path), kept, notes, deck, warnings=tuple(warnings))
+
+
+def _by_subsystem(table: Table, case: Case) -> Arrival:
+    records, notes = subsystems.subsystem_records([table], case.grid.subsystems if case.grid else ())
+    values = [
+        SubsystemValue(str(series.first + t), subsystem, name, float(series.values[t]))
+        for (subsystem, name), series in records.items()
+        for t in np.flatnonzero(~np.isnan(series.values)).tolist()
+    ]
+    return Arrival(name_of(Path(table.file)), [], tuple(notes), by_subsystem=tuple(values))
+
+
+def take_files(settings: Settings, paths: Sequence[Path], now: datetime, accept: bool = False) -> list[Receipt]:
     """All of the files, or none. Raises InputError with the faults of every one."""
     known_case, arrivals, faults = KnownCase(settings), [], list[Fault]()
     with open_to_read(settings.ledger) as ledger:
         known_case.start(ledger)
         for path in paths:
             try:
-                arrivals.append(read_arrival(ledger, known_case, path, now))
+                arrivals.append(read_arrival(ledger, known_case, path, now, accept=accept))
             except InputError as error:
                 faults += error.faults
     if faults:
@@ -133,6 +161,7 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
     months = sorted({observation.month for observation in arrival.observations})
     known = observations.current(ledger, months[0], months[-1]) if months else {}
     changed = [observation for observation in arrival.observations if known.get(observation.key) != observation.value]
+    history = _in_history(known_case.folder_case(), known_case.start(ledger), changed)
     deck = _new_deck(ledger, arrival.deck)
     new_records = set(arrival.by_subsystem) - set(subsystem_records.current(ledger) if arrival.by_subsystem else ())
     if changed or deck or new_records:
@@ -142,19 +171,46 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
         if deck:
             observations.add_deck(ledger, receipt, *deck)
     for alert in alerts.open_alerts(ledger):
-        if (alert["kind"], alert["subject"]) == ("rejected_observations", arrival.source):
+        is_mended = alert["kind"] == "rejected_observations" or (alert["kind"] == UNUSUAL and changed)
+        if is_mended and alert["subject"] == arrival.source:
             alerts.resolve(ledger, alert, now)
-    corrected = sum(observation.key in known for observation in changed)
-    unchanged = len(arrival.observations) - len(changed)
     if arrival.by_subsystem:
-        months = sorted({value.month for value in arrival.by_subsystem})
-        return Receipt(
-            arrival.source, months, len(new_records), 0, len(arrival.by_subsystem) - len(new_records), arrival.notes
-        )
-    receipt_of_file = Receipt(arrival.source, months, len(changed) - corrected, corrected, unchanged, arrival.notes)
-    if months and Month.parse(months[-1]) >= Month.holding(now + timedelta(days=1)):
-        return replace(receipt_of_file, notes=(*arrival.notes, f"{months[-1]} has not ended yet: check the date."))
-    return receipt_of_file
+        months, given = sorted({value.month for value in arrival.by_subsystem}), len(arrival.by_subsystem)
+        return Receipt(arrival.source, months, len(new_records), 0, given - len(new_records), arrival.notes)
+    corrections = [each for each in changed if each.key in known or each.key in history]
+    of_history = [each for each in corrections if each.key not in known and each.value != history[each.key]]
+    warnings = arrival.warnings
+    if of_history and not arrival.deck:
+        first = of_history[0]
+        example = f"{first.plant} in {first.month}, from {history[first.key]:g} to {first.value:g}"
+        warnings += (f"It corrects {len(of_history)} value(s) of the case's own history, such as {example}.",)
+    if warnings and (changed or deck or not arrival.observations):
+        alerts.report(ledger, _unusual(arrival.source, warnings), now)
+    corrected = sum(each.key in known for each in changed) + len(of_history)
+    new = len(changed) - len(corrections)
+    unchanged = len(arrival.observations) - new - corrected
+    return Receipt(arrival.source, months, new, corrected, unchanged, arrival.notes, warnings)
+
+
+def _in_history(own: Case, start: Month, given: list[Observation]) -> dict[Key, float]:
+    """What the case folder itself says of the same things."""
+    series, position, found = {INFLOW: own.inflows_m3s, **own.records}, own.cascade.position, {}
+    for each in given:
+        if each.name in series and each.plant in position and (month := Month.parse(each.month)) < start:
+            value = series[each.name].at(month)[position[each.plant]]
+            if not np.isnan(value):
+                found[each.key] = float(value)
+    return found
+
+
+def _unusual(source: str, warnings: tuple[str, ...]) -> alerts.Finding:
+    advice = (
+        "If it is right, acknowledge this alert. If not, send it again corrected, or run `rtops observations withdraw`."
+    )
+    title = f"{source} needs a second look: {warnings[0].partition(': ')[0] if ': ' in warnings[0] else warnings[0]}"
+    return alerts.Finding(
+        UNUSUAL, "warning", title, "\n".join([*warnings, advice]), source, {"warnings": list(warnings)}
+    )
 
 
 def _new_deck(ledger: Ledger, deck: Case | None) -> tuple[Month, dict[str, str]] | None:

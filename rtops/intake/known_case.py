@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from rtops.errors import InputError
-from rtops.inputs.case.folder import TABLES, case_from_files, load_case
+from rtops.inputs.case.file_names import data_files
+from rtops.inputs.case.folder import case_from_files, load_case
 from rtops.inputs.newave.update import placed_like
 from rtops.settings import Settings
 from rtops.store import observations, subsystem_records
@@ -35,10 +36,9 @@ class KnownCase:
     def folder_case(self) -> Case:
         """The case folder, read again if it has been edited."""
         folder = self._settings.case
-        files = [path for path in sorted(folder.glob("*")) if path.stem.lower().startswith(("plants", *TABLES))]
-        stamp = [(path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in files if path.is_file()]
+        stamp = [(path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in data_files(folder)]
         if self._folder is None or self._folder[0] != stamp:
-            self._folder = stamp, load_case(folder)
+            self._folder = stamp, load_case(folder, **dict(self._settings.input))
         return self._folder[1]
 
     def start(self, ledger: Ledger) -> Month:
@@ -65,13 +65,16 @@ class KnownCase:
         start, deck = self.start(ledger), observations.deck_in_force(ledger, month)
         own = self.folder_case()
         key = (own, start, deck)
-        if key not in self._merged:
+        latest = observations.last_receipt(ledger)
+        if key not in self._merged or observations.has_withdrawal_after(ledger, self._merged[key][0]):
             case = own.before(start)
             case = case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
+            believed = observations.current(ledger, "0000", "9999")
+            case = _with_observations(case, [Observation(*what, value) for what, value in believed.items()])
             # A cycle needs two: last month's deck, and this month's.
-            self._merged = dict([*list(self._merged.items())[-1:], (key, (0, case))])
+            self._merged = dict([*list(self._merged.items())[-1:], (key, (latest, case))])
         seen, case = self._merged[key]
-        if (latest := observations.last_receipt(ledger)) > seen:
+        if latest > seen:
             case = _with_observations(case, observations.received(ledger, seen + 1, latest))
             self._merged[key] = latest, case
         return case
@@ -95,6 +98,8 @@ def _under_deck(case: Case, files: dict[str, str]) -> Case:
         name=deck.name if case.deck_scope else case.name,
         limits=deck.limits + own_limits,
         subsystem_records=case.subsystem_records,
+        conventions=case.conventions,
+        accepts_inflows=case.accepts_inflows,
     )
     if deck.grid and case.deck_scope == WHOLE_SYSTEM:
         # An import with a grid writes no demand, so any that stands beside a grid is the user's.

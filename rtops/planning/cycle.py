@@ -23,6 +23,7 @@ from rtops.planning.model.horizon import HorizonEnd, StorageTarget, WaterValue
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem, build_problem
 from rtops.planning.plan import Plan, plan_of
+from rtops.planning.remarks import remarks_on
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State
 from rtops.system.case import Case
@@ -60,7 +61,7 @@ def plan_month(request: PlanRequest) -> Plan:
     began = perf_counter()
     problem, forecast, values, notes = problem_for(request)
     plan = plan_of(request.case, request.state, forecast, values, problem, solve(problem))
-    return replace(plan, notes=notes, solve_seconds=perf_counter() - began)
+    return replace(plan, notes=(*notes, *remarks_on(request.case, plan)), solve_seconds=perf_counter() - began)
 
 
 def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyValues], tuple[str, ...]]:

@@ -32,11 +32,15 @@ def fairness(figures: dict[str, Any]) -> list[str]:
             f"At the {len(meter['plants'])} metered plant(s), the meters show {meter['metered_avg_mw']:,.1f} MW "
             f"and the model prices the record at {meter['model_avg_mw']:,.1f} MW: a bias of {meter['bias_pct']:+.1f}%."
         )
-    for key, what in (("hydro", "hydro generation"), ("stored_energy", "stored energy")):
+    for key, what in (
+        ("hydro", "hydro generation (small plants apart)"),
+        ("thermal", "thermal generation"),
+        ("stored_energy", "stored energy"),
+    ):
         if (bias_pct := (bias := operator.get("bias") or {}).get(f"{key}_pct")) is not None:
             notes.append(
                 f"On the operator's own storages, the model's {what} is {bias_pct:+.1f}% from the record, over "
-                f"{bias[f'{key}_months']} month(s). The baseline and the runs share that bias."
+                f"{bias[f'{key}_months']} month(s)."
             )
     savings = [run["saving"] for run in figures["runs"].values() if run.get("saving")]
     if savings and savings[0]["against"] == "operator":
@@ -49,7 +53,9 @@ def fairness(figures: dict[str, Any]) -> list[str]:
             f"The baseline has a deficit of {recorded['deficit_avg_mw']:,.0f} MW on average. Unless the operator cut "
             "load, that comes from errors in the case's load or storages, and it flatters the runs."
         )
-    return [*notes, _UNSEEN] if savings else notes
+    if operator and not savings:
+        notes.append("To compare cost with the operator's record, the runs must meet its load: add --recorded-load.")
+    return notes
 
 
 def warnings_by_subsystem(figures: dict[str, Any]) -> list[str]:
@@ -72,24 +78,32 @@ def warnings_by_subsystem(figures: dict[str, Any]) -> list[str]:
 
 
 def _about_cost(who: str, saving: dict[str, Any]) -> list[str]:
-    fuel_pct, stored = saving["fuel_saving_pct"], saving["more_stored_mw_months"]
+    """Fuel comes first, since it is money spent. The worth of stored water rests on a price that nobody knows."""
     millions, interval_pct = saving["their_cost"] / 1e6, saving["saving_interval_pct"]
-    interval = interval_pct and [pct / 100 * millions for pct in interval_pct]
-    lead = f"{'better' if saving['saving'] >= 0 else 'worse'} than the operator by {abs(saving['saving']) / 1e6:,.1f}"
-    first = f"{who} did {lead} million, counting the water left. The operator's fuel bill was {millions:,.1f} million."
-    parts = (
-        f"It spent {abs(fuel_pct):.1f}% {'less' if fuel_pct >= 0 else 'more'} on fuel and deficit, and ended with "
-        f"{abs(stored):,.0f} MW-months {'more' if stored >= 0 else 'less'} in store, priced at "
-        f"{saving['stored_energy_price_per_mwh']:,.0f} a MWh."
+    fuel_pct, stored, more_mw = saving["fuel_saving_pct"], saving["more_stored_mw_months"], saving["more_hydro_avg_mw"]
+    whom = "a simulation of the operator's storages" if saving["against"] == "recorded" else "the operator's record"
+    first = (
+        f"{who} did {'better' if saving['saving'] >= 0 else 'worse'} than {whom}: it spent {abs(fuel_pct):.1f}% "
+        f"{_more_or_less(-fuel_pct)} on fuel and deficit, and ended with {abs(stored):,.0f} MW-months "
+        f"{_more_or_less(stored)} in store."
+    )
+    money = (
+        f"In the case's currency it saved {saving['fuel_saving'] / 1e6:,.1f} million of a bill of {millions:,.1f} "
+        f"million, or {saving['saving'] / 1e6:,.1f} million with the stored energy priced at "
+        f"{saving['stored_energy_price_per_mwh']:,.0f} a MWh, the cost of a thermal plant that runs in a usual year."
     )
     if saving["break_even_price_per_mwh"]:
-        parts += f" At {saving['break_even_price_per_mwh']:,.0f} a MWh the two would be level."
-    more_mw = saving["more_hydro_avg_mw"]
+        money += f" At {saving['break_even_price_per_mwh']:,.0f} a MWh the two would be level."
     rivers = (
-        f"Counting storage, it got {abs(more_mw):,.0f} MW {'more' if more_mw >= 0 else 'less'} from the same rivers, "
-        f"against the operator's {saving['their_hydro_avg_mw']:,.0f} MW."
+        f"Counting storage, it got {abs(more_mw):,.0f} MW {_more_or_less(more_mw)} from the same rivers, against "
+        f"{saving['their_hydro_avg_mw']:,.0f} MW."
     )
-    return [first, _how_sure(interval, "saving", " million"), parts, rivers]
+    interval = interval_pct and [pct / 100 * millions for pct in interval_pct]
+    return [first, _how_sure(interval, "saving", " million"), money, rivers, _UNSEEN]
+
+
+def _more_or_less(amount: float) -> str:
+    return "more" if amount >= 0 else "less"
 
 
 def _how_sure(interval: list[float] | None, what: str, unit: str) -> str:

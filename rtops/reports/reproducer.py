@@ -48,7 +48,9 @@ def _files(case: Case, plan: Plan) -> dict[str, str]:
         "forecast": "file:forecast.csv",
         "terminal": terminal,
     }
-    return case_files(replace(case, inflows_m3s=inflows, records={"storage_end_hm3": storage})) | {
+    return case_files(
+        replace(case, accepts_inflows=True, inflows_m3s=inflows, records={"storage_end_hm3": storage})
+    ) | {
         "forecast.csv": _forecast_text(case, plan),
         "config.toml": tomli_w.dumps({"case": ".", "start": str(first), "planning": planning}),
     }

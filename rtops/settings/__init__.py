@@ -18,6 +18,7 @@ from rtops.errors import InputError, suggest
 from rtops.errors.validation import Location, MonthText, checked
 from rtops.inputs.tables.files import FILE_FORECAST, read_toml
 from rtops.planning.settings import PlanSettings
+from rtops.system.conventions import DateOrder, DecimalMark
 
 _PACKAGE = Path(__file__).parents[1]
 EXAMPLE_CASE = _PACKAGE / "example"
@@ -113,6 +114,11 @@ class Ons(_Section):
     retries: int = Field(default=3, ge=0, le=20)
 
 
+class Input(_Section):
+    decimal_mark: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True, frozen=True, extra="forbid"
@@ -125,6 +131,7 @@ class Settings(BaseSettings):
     reproducers: Path = Path("reproducers")
     schedule: Schedule = Schedule()
     planning: PlanSettings = PlanSettings()
+    input: Input = Input()
     influxdb: Influx = Influx()
     alerts: Alerts = Alerts()
     web: Web = Web()

@@ -68,14 +68,14 @@ def resolve(ledger: Ledger, alert: Alert, now: datetime) -> None:
 
 
 def acknowledge(ledger: Ledger, alert_id: int, now: datetime) -> None:
-    """Someone has seen it. A rejected file needs no more than that, and an abandoned message is dropped."""
+    """Someone has seen it. A rejected or unusual file needs no more than that, and an abandoned message is dropped."""
     alert = next((alert for alert in open_alerts(ledger) if alert["id"] == alert_id), None)
     if alert is None:
         raise InputError(f"there is no open alert {alert_id}", hint="`rtops alerts` lists them")
     ledger.rows("UPDATE alerts SET acknowledged_at = ? WHERE id = ?", timestamp(now), alert_id)
     if alert["kind"] == "undeliverable":
         ledger.rows("DELETE FROM outbox WHERE abandoned AND channel = ?", alert["subject"])
-    if alert["kind"] in ("rejected_observations", "undeliverable"):
+    if alert["kind"] in ("rejected_observations", "unusual_observations", "undeliverable"):
         ledger.rows("UPDATE alerts SET resolved_at = acknowledged_at, news = NULL WHERE id = ?", alert_id)
 
 

@@ -53,6 +53,13 @@ _SECOND = (
         SELECT issued, revision, provisional, month.value AS month, subsystem.key AS subsystem, {_SUBSYSTEM_COLUMNS}
         FROM plans, json_each(body, '$.subsystems') AS subsystem, json_each(body, '$.months') AS month""",
     "ALTER TABLE observations ADD COLUMN estimated_from TEXT",
+    # A withdrawal is one more row, which repeats the value that it takes back.
+    "ALTER TABLE observations ADD COLUMN withdrawn INTEGER NOT NULL DEFAULT 0",
+    """CREATE VIEW believed AS
+        SELECT month, plant, name, value, estimated_from, receipt, source, received_at
+        FROM observations AS own JOIN receipts ON receipts.id = receipt
+        WHERE NOT withdrawn AND receipt = (
+            SELECT max(receipt) FROM observations WHERE (month, plant, name) = (own.month, own.plant, own.name))""",
     """CREATE TABLE subsystem_records (
         month TEXT NOT NULL, subsystem TEXT NOT NULL, name TEXT NOT NULL,
         receipt INTEGER NOT NULL REFERENCES receipts, value REAL NOT NULL,

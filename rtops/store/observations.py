@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtops.store.ledger import Ledger, timestamp
 from rtops.system.months import Month
@@ -33,13 +33,13 @@ class Observation(NamedTuple):
 
 
 def current(ledger: Ledger, first: str, last: str) -> dict[Key, float]:
-    sql = "SELECT month, plant, name, value FROM observations WHERE month BETWEEN ? AND ? ORDER BY receipt"
+    sql = "SELECT month, plant, name, value FROM believed WHERE month BETWEEN ? AND ?"
     return {Key(month, plant, name): value for month, plant, name, value in ledger.rows(sql, first, last)}
 
 
 def not_from_decks(ledger: Ledger, first: str) -> set[Key]:
     """What was measured, and so beats both a deck's figure and an estimate."""
-    sql = """SELECT month, plant, name FROM observations
+    sql = """SELECT month, plant, name FROM believed
         WHERE month >= ? AND estimated_from IS NULL AND receipt NOT IN (SELECT receipt FROM decks)"""
     return {Key(month, plant, name) for month, plant, name in ledger.rows(sql, first)}
 
@@ -59,8 +59,41 @@ def mark_estimates(ledger: Ledger, receipt: int, estimated_from: Mapping[str, st
 
 def estimated_plants(ledger: Ledger, month: Month) -> list[str]:
     """Those whose inflow in this month is still an estimate."""
-    sql = "SELECT plant, estimated_from FROM observations WHERE month = ? AND name = ? ORDER BY receipt"
-    return [plant for plant, other in dict(map(tuple, ledger.rows(sql, str(month), INFLOW))).items() if other]
+    sql = "SELECT plant FROM believed WHERE month = ? AND name = ? AND estimated_from NOT NULL"
+    return [row[0] for row in ledger.rows(sql, str(month), INFLOW)]
+
+
+def from_newer_decks(ledger: Ledger, deck_month: Month) -> set[Key]:
+    sql = "SELECT believed.month, plant, name FROM believed JOIN decks USING (receipt) WHERE decks.month > ?"
+    return {Key(*row) for row in ledger.rows(sql, str(deck_month))}
+
+
+def listed(ledger: Ledger, everything: bool = False) -> list[dict[str, Any]]:
+    """What is believed, with where it came from. With `everything`, also what was corrected or withdrawn since."""
+    sql = """SELECT own.month, own.plant, own.name AS quantity, own.value, receipts.source, receipts.received_at,
+            own.estimated_from, CASE WHEN withdrawn THEN 'withdrawal' WHEN believed.receipt THEN 'believed'
+            ELSE 'replaced' END AS status
+        FROM observations AS own JOIN receipts ON receipts.id = own.receipt
+            LEFT JOIN believed USING (month, plant, name, receipt)
+        WHERE ? OR believed.receipt ORDER BY own.month, own.plant, own.name, own.receipt"""
+    return [dict(row) for row in ledger.rows(sql, everything)]
+
+
+def withdraw(ledger: Ledger, taken_back: Iterable[Observation], now: datetime) -> None:
+    receipt = add_receipt(ledger, "observations withdraw", now, taken_back)
+    ledger.rows("UPDATE observations SET withdrawn = 1 WHERE receipt = ?", receipt)
+
+
+def has_withdrawal_after(ledger: Ledger, receipt: int) -> bool:
+    return bool(ledger.value("SELECT 1 FROM observations WHERE receipt > ? AND withdrawn LIMIT 1", receipt))
+
+
+def withdrawal_marks(ledger: Ledger, receipt: int) -> list[tuple[Key, bool]]:
+    """For what this receipt withdrew, or gave again after a withdrawal: whether it now stands withdrawn."""
+    sql = """SELECT month, plant, name, withdrawn FROM observations AS own WHERE receipt = ? AND EXISTS (
+        SELECT 1 FROM observations WHERE (month, plant, name) = (own.month, own.plant, own.name)
+            AND withdrawn AND receipt <= own.receipt)"""
+    return [(Key(*row[:3]), bool(row[3])) for row in ledger.rows(sql, receipt)]
 
 
 def last_receipt(ledger: Ledger) -> int:

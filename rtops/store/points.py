@@ -39,6 +39,7 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
         receipt = payload["receipt"]
         rows = chain(
             _observed_rows("observation", "plant", observations.received(ledger, receipt, receipt)),
+            _withdrawal_rows(ledger, receipt),
             _observed_rows("subsystem_record", "subsystem", subsystem_records.received(ledger, receipt)),
         )
     label = {"data": "synthetic" if ledger.is_synthetic else "real"}
@@ -95,6 +96,12 @@ def _outlook_parts(plan: PlanRecord) -> Iterator[Part]:
         yield "outlook", {}, plan.outlook.system
         for name, series in plan.outlook.subsystems.items():
             yield "subsystem_outlook", {"subsystem": name}, series
+
+
+def _withdrawal_rows(ledger: Ledger, receipt: int) -> Iterator[Row]:
+    """InfluxDB cannot remove a field, so another field says that it no longer holds."""
+    for key, is_withdrawn in observations.withdrawal_marks(ledger, receipt):
+        yield "observation", key.month, {"plant": key.plant}, {f"{key.name}_withdrawn": is_withdrawn}
 
 
 def _observed_rows(measurement: str, tag: str, received: Iterable[tuple[str, str, str, float]]) -> Iterator[Row]:

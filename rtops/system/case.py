@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rtops.system.conventions import UNSTATED, Conventions
 from rtops.system.grid.tables import Grid
 from rtops.system.limits import Limit
 from rtops.system.months import Month
@@ -51,6 +52,8 @@ class Case:
     deck_scope: str | None = None
     grid: Grid | None = None
     subsystem_records: SubsystemRecords = field(default_factory=dict)
+    accepts_inflows: bool = False  # its history is right, however unusual
+    conventions: Conventions = UNSTATED  # of its own files, and of those that come for it
     notes: tuple[str, ...] = ()  # what a reader of its plans should know about its files
 
     def first_month(self, asked: str | None) -> Month:

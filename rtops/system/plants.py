@@ -40,6 +40,7 @@ class Plant:
     mean_tailrace_m: float | None = None
     stored_energy_cap_pct: float = 100.0  # of useful storage: the most that counts at plants of other subsystems
     stored_energy_downstream: str | None = None  # in place of `downstream`, for stored energy alone
+    gauge: int | None = None
 
     @property
     def label(self) -> str:

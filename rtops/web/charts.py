@@ -29,7 +29,8 @@ def line(x: Sequence[Any], y: Values, name: str, colour: str, dash: str = "solid
 
 def figure(title: str, unit: str, traces: Sequence[Figure], x_title: str | None = None) -> Figure:
     """The x axis is months, unless it has a title."""
-    x_axis = {"title": {"text": _text(x_title)}} if x_title else {"type": "date", "hoverformat": "%Y-%m"}
+    ticks = {"dtick": "M1", "tickformat": "%Y-%m"} if traces and len(traces[0]["x"]) <= 8 else {}
+    x_axis = {"title": {"text": _text(x_title)}} if x_title else {"type": "date", "hoverformat": "%Y-%m"} | ticks
     layout = {
         "xaxis": x_axis | {"gridcolor": "#eef1f4", "automargin": True},
         "yaxis": {

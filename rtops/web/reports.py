@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.comparison import all_runs
+from rtops.backtest.comparison import RECORDED, all_runs
 from rtops.reports.backtest_answer import answer
 from rtops.reports.backtest_tables import meanings, notes_of, score_tables
 from rtops.web import charts
@@ -85,13 +85,17 @@ def _subsystem_charts(figures: dict[str, Any]) -> Iterator[charts.Figure]:
             # The baseline's own price gives its water no value, so it is no marginal cost.
             shown = {run: each["subsystems"][name][key] for run, each in runs.items() if (run, key) != _UNPRICED}
             traces = charts.by_run(months, shown, list(runs))
+            if RECORDED in shown:
+                traces[0]["name"] = "recorded storages, simulated"
             if any(value is not None for value in operator.get(name, {}).get(key, ())):
-                traces.append(charts.line(months, operator[name][key], "operator's record", charts.LIMIT, "dot"))
+                traces.append(charts.line(months, operator[name][key], "operator's meters", charts.LIMIT, "dot"))
             yield charts.figure(f"{name}: {title}", unit, traces)
     for name in subsystems:
         by_run = {run: each["warnings"][name]["highest_probability"] for run, each in figures["runs"].items()}
-        if shown := {run: [100 * p for p in chances] for run, chances in by_run.items() if None not in chances}:
-            title = f"{name}: each plan's highest risk of a deficit within a year"
+        if shown := {
+            run: [100 * p for p in chances] for run, chances in by_run.items() if None not in chances and any(chances)
+        }:
+            title = f"{name}: each plan's highest risk of a deficit, up to a year ahead"
             yield charts.figure(title, "%", charts.by_run(months, shown, list(runs)))
 
 

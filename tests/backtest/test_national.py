@@ -137,6 +137,11 @@ def test_a_plan_does_not_know_the_load_of_later_months(cli, country, monkeypatch
     assert loads_mw == [approx([280, 280, 280]), approx([260, 270, 270])]
 
 
+def test_an_error_in_the_load_is_not_reported_as_a_saving(cli, country):
+    assert cli(*country, "--json").json["runs"]["mean"]["saving"] is None
+    assert "add --recorded-load" in cli(*country).out
+
+
 def test_records_that_stop_short_are_refused(cli, country, tmp_path):
     (tmp_path / "records.csv").write_text("month,subsystem,hydro_mw,thermal_mw,net_export_mw\n2001-04,Sul,100,160,0\n")
     assert "lack the generation or the export of south in 2001-05" in cli(*country, "--recorded-load", code=2).err
@@ -146,7 +151,7 @@ def test_the_report_answers_first_and_explains_its_terms(cli, country, tmp_path)
     said = " ".join(cli(*country, "--recorded-load", "--report", "report.html").out.split())
     page = (tmp_path / "report.html").read_text()
     for text in (said, page):
-        assert text.index("did better than the operator by 4.4 million") < text.index("too short to say how sure")
+        assert text.index("did better than the operator") < text.index("too short to say how sure")
         assert text.index("too short to say") < text.index("Raw cost") < text.index("fuel and deficit alone")
         assert "any bias in the model" in text
     assert page.index("south: stored energy") < page.index("south: thermal") < page.index("south: marginal cost")
@@ -184,7 +189,7 @@ def test_an_interrupted_replay_resumes_unless_the_code_has_changed(cli, tmp_path
     monkeypatch.setattr(replays, "plan_month", interrupted)
     cli(*command, code=None)
     with (checkpoint := next(tmp_path.rglob("*.jsonl"))).open("a") as file:
-        file.write('{"cut')
+        file.write(checkpoint.read_text().splitlines()[0] + '\n{"cut')
     most[0] = None
     assert (figures(), planned, checkpoint.exists()) == (whole, ["2019-01", "2019-02", "2019-03", "2019-04"], False)
     assert (figures("--saved", "kept"), figures("--saved", "kept"), len(planned)) == (whole, whole, 8)

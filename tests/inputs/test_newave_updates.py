@@ -74,6 +74,16 @@ def test_a_whole_system_with_no_grid_gains_one_and_drops_the_old_decks_demand(tm
     assert (set(known(site).demand), known(site).grid.subsystems[0]) == ({"price"}, "southeast")
 
 
+def test_an_older_deck_does_not_overwrite_a_newer_one(march_deck, tmp_path):
+    site = Site(tmp_path, import_deck(march_deck).case)
+    send_april_deck(site)
+    (receipt,) = take_files(load_settings(site.config), [march_deck], datetime(2020, 4, 3, tzinfo=UTC))
+    assert (receipt.corrected, "give way to those of a newer deck" in " ".join(receipt.notes)) == (0, True)
+    later = Site(tmp_path / "later", import_deck(tmp_path / "april").case)
+    (receipt,) = take_files(load_settings(later.config), [march_deck], datetime(2020, 4, 3, tzinfo=UTC))
+    assert "before the case's own of 2020-04, so it is not used" in receipt.warnings[0]
+
+
 def test_a_basin_takes_the_title_but_no_grid(march_deck, tmp_path):
     site = Site(tmp_path, import_deck(march_deck, basin="baixo").case)
     send_april_deck(site, **NO_THERMAL_POWER)

@@ -189,3 +189,10 @@ def test_onss_real_file_alone_drives_the_national_daemon(cli, shared, tmp_path):
     ours = dict(site.rows("SELECT plant, value FROM observations WHERE name = 'inflow_m3s' AND month = '2025-01'"))
     for plant in ("comp-paf-mox", "suica", "simplicio", "jordao", "segredo"):
         assert ours[plant] == approx(float(january[plant]), abs=1)
+
+
+def test_an_estimate_does_not_overwrite_the_cases_own_history(national, cli, tmp_path):
+    before = rtops.load_case("case").inflows_m3s.values[-12]
+    (tmp_path / "ons.csv").write_text(daily_file().replace("2001-04", "2000-04"))
+    cli("import", "ons", "ons.csv")
+    assert rtops.load_case("case").inflows_m3s.values[-12, 4:].tolist() == [120, before[5]]

@@ -11,44 +11,65 @@ from typing import TypeVar
 import numpy as np
 
 from rtops.errors import Fault, InputError
-from rtops.inputs.case.grid import grid_files, read_grid
-from rtops.inputs.case.grid_tables import GRID_TABLES
+from rtops.inputs.case.curves import CURVE_TABLES, with_curves
+from rtops.inputs.case.file_names import ENDINGS, TABLES, paths_named, unused_files
+from rtops.inputs.case.grid.reading import grid_files, read_grid
+from rtops.inputs.case.grid.tables import GRID_TABLES
 from rtops.inputs.case.limits import limits_text, read_limits
 from rtops.inputs.case.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.case.plants import plants_text, read_plants
+from rtops.inputs.case.plausibility import ACCEPT_HINT, doubts_about_history
 from rtops.inputs.case.subsystem_records import read_subsystem_records, subsystem_records_text
 from rtops.inputs.tables.files import write_whole
 from rtops.inputs.tables.table import Table, read_table
 from rtops.inputs.tables.writing import csv_text
 from rtops.system.case import DEMAND_NAMES, RECORD_NAMES, Case
+from rtops.system.conventions import UNSTATED, Conventions, DateOrder, DecimalMark
 from rtops.system.months import Month
+from rtops.system.plants import Cascade
 from rtops.system.series import Series, stacked
 
 T = TypeVar("T")
-TABLES = ("inflows", "records", "demand", "limits", "subsystem_records", *GRID_TABLES)
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".csv.txt", ".csv.csv")
+_MOST_DOUBTS = 5
 
 
-def load_case(folder: str | Path) -> Case:
-    """Read a case folder. Raises InputError with every problem in it."""
-    return read_case(Path(folder), needs_inflows=True)
+def load_case(
+    folder: str | Path, *, decimal_mark: DecimalMark | None = None, date_order: DateOrder | None = None
+) -> Case:
+    """Read a case folder. Raises InputError with every problem in it.
+
+    `decimal_mark` and `date_order` settle what a table leaves open, such as 1.234 or 03/04/2014.
+    """
+    return read_case(Path(folder), True, Conventions(decimal_mark, date_order))
 
 
-def read_case(folder: Path, needs_inflows: bool) -> Case:
+def read_case(folder: Path, needs_inflows: bool, conventions: Conventions = UNSTATED) -> Case:
     if not folder.is_dir():
         raise InputError("no such case folder", folder, hint="a case is a folder with plants.toml and inflows.csv")
     faults: list[Fault] = []
-    cascade, about = read_plants(next(iter(_named(folder, "plants", (".toml",))), folder / "plants.toml"), faults)
+    tables: list[Table] = []
+
+    def table_named(name: str) -> Table | None:
+        is_needed = name == "inflows" and needs_inflows
+        if not (path := _one_path(folder, name)) and not is_needed:
+            return None
+        tables.append(table := read_table(path or folder / "inflows.csv", conventions))
+        return table if len(table) or is_needed else None
 
     def read(name: str, parse: Callable[[Table], T]) -> T | None:
         try:
-            if name == "inflows" and needs_inflows:
-                return parse(read_table(_one_path(folder, name) or folder / "inflows.csv"))
-            return parse(table) if (table := _table_with_rows(folder, name)) else None
+            return None if (table := table_named(name)) is None else parse(table)
         except InputError as error:
             faults.extend(error.faults)
             return None
 
+    def with_tables(cascade: Cascade) -> Cascade:
+        for name, kind in CURVE_TABLES.items():
+            cascade = read(name, partial(with_curves, cascade, kind=kind)) or cascade
+        return cascade
+
+    plants_path = next(iter(paths_named(folder, "plants", (".toml",))), folder / "plants.toml")
+    cascade, about = read_plants(plants_path, faults, with_tables)
     inflows = read("inflows", lambda table: read_inflows(table, cascade))
     records = read("records", lambda table: read_long(table, cascade, RECORD_COLUMNS))
     demand = read("demand", read_demand)
@@ -57,7 +78,7 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
     grid_tables = [path.name for name in GRID_TABLES for path in table_paths(folder, name)]
     if about.deficit_cost_per_mwh or (grid_tables and any(plant.subsystem for plant in cascade.plants)):
         try:
-            grid, cascade = read_grid(folder, partial(_table_with_rows, folder), cascade, about)
+            grid, cascade = read_grid(folder, table_named, cascade, about)
         except InputError as error:
             faults += error.faults
     elif grid_tables:  # a folder from before there were grids may hold files of its own with these names
@@ -66,8 +87,15 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
             "A grid needs deficit_cost_per_mwh and each plant's subsystem in plants.toml."
         )
     by_subsystem = read("subsystem_records", partial(read_subsystem_records, own=grid.subsystems if grid else ()))
+    if inflows and not faults and not about.deck_scope and not about.accept_inflows:
+        notes += _about_history(cascade, inflows, paths_named(folder, "inflows")[0], faults)
     if faults:
         raise InputError(faults)
+    notes += dict.fromkeys(
+        f"{Path(table.file).name}: {text}" for table in tables for text in (*table.doubts, *table.notes)
+    )
+    if unused := unused_files(folder):
+        notes.append(f"These files in the case folder are not used: {', '.join(unused)}.")
     return Case(
         name=about.name or folder.resolve().name,
         cascade=cascade,
@@ -81,13 +109,23 @@ def read_case(folder: Path, needs_inflows: bool) -> Case:
         deck_scope=about.deck_scope,
         grid=grid,
         subsystem_records=by_subsystem or {},
+        conventions=conventions,
+        accepts_inflows=about.accept_inflows,
         notes=tuple(notes),
     )
 
 
+def _about_history(cascade: Cascade, inflows: Series, path: Path, faults: list[Fault]) -> list[str]:
+    """Adds the impossible values to `faults`, and gives notes on the unusual ones."""
+    doubts = doubts_about_history(cascade, inflows)
+    faults += [Fault(str(doubt), str(path), hint=ACCEPT_HINT) for doubt in doubts if doubt.is_impossible][:_MOST_DOUBTS]
+    more = [f"{path.name}: {len(doubts) - _MOST_DOUBTS} more values are unusual."] if len(doubts) > _MOST_DOUBTS else []
+    return [f"{path.name}: {doubt}" for doubt in doubts[:_MOST_DOUBTS]] + more
+
+
 def table_paths(folder: Path, name: str) -> list[Path]:
     """The files that hold one of TABLES, in any of the forms that are read."""
-    return _named(folder, name, _ENDINGS)
+    return paths_named(folder, name)
 
 
 def case_files(case: Case) -> dict[str, str]:
@@ -143,7 +181,7 @@ def update_case(before: Case | None, case: Case, folder: Path) -> None:
     for name in (*(f"{table}.csv" for table in TABLES), "plants.toml"):
         if old.get(name) == new.get(name) and (before or Path(name).stem in ("subsystem_records", *GRID_TABLES)):
             continue
-        existing = _named(folder, Path(name).stem, (*_ENDINGS, ".toml")) if folder.is_dir() else []
+        existing = paths_named(folder, Path(name).stem, (*ENDINGS, ".toml")) if folder.is_dir() else []
         for path in existing:
             write_whole(path.with_name(f"{path.name}.bak"), path.read_bytes())
         if name in new:
@@ -158,12 +196,3 @@ def _one_path(folder: Path, name: str) -> Path | None:
     if len(paths) > 1:
         raise InputError(f"it has both {paths[0].name} and {paths[1].name}", folder, hint="keep one of them")
     return paths[0] if paths else None
-
-
-def _table_with_rows(folder: Path, name: str) -> Table | None:
-    path = _one_path(folder, name)
-    return table if path and len(table := read_table(path)) else None
-
-
-def _named(folder: Path, stem: str, endings: tuple[str, ...]) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.name.lower() in [stem + ending for ending in endings])

@@ -19,6 +19,30 @@ from rtops.system.periods import Period, telling_months
 from rtops.system.plants import Cascade
 
 _RANGES = {"_pct": (0.0, 100.0), "_fraction": (0.0, 1.0), "withdrawal_m3s": (-MAX_MW, MAX_MW), "_level_m": (-500, 9000)}
+_PORTUGUESE_NAMES = {
+    "max_storage_pct": "volume_maximo_pct volume_util_maximo_pct armazenamento_maximo_pct",
+    "max_storage_hm3": "volume_maximo_hm3 armazenamento_maximo_hm3",
+    "min_storage_pct": "volume_minimo_pct volume_util_minimo_pct armazenamento_minimo_pct",
+    "min_storage_hm3": "volume_minimo_hm3 armazenamento_minimo_hm3",
+    "target_storage_pct": "volume_meta_pct",
+    "target_storage_hm3": "volume_meta_hm3",
+    "min_outflow_m3s": "vazao_minima defluencia_minima vazao_defluente_minima vazao_minima_defluente",
+    "max_outflow_m3s": "vazao_maxima defluencia_maxima vazao_defluente_maxima vazao_maxima_defluente",
+    "min_turbine_m3s": "turbinamento_minimo vazao_turbinada_minima",
+    "max_turbine_m3s": "turbinamento_maximo vazao_turbinada_maxima engolimento engolimento_maximo",
+    "capacity_mw": "potencia potencia_disponivel",
+    "min_generation_mw": "geracao_minima",
+    "max_drawdown_fraction": "deplecionamento_maximo",
+    "withdrawal_m3s": "retirada uso_consuntivo usos_consuntivos",
+    "forebay_level_m": "nivel_de_montante nivel_montante",
+    "tailrace_level_m": "canal_de_fuga nivel_de_jusante",
+}
+_IN_PORTUGUESE = {
+    spelling: name
+    for name, words in _PORTUGUESE_NAMES.items()
+    for word in words.split()
+    for spelling in (word, f"{word}_{name.rpartition('_')[2]}")
+}
 _LIFTED, _DECK = "none", "deck"
 _PAIRS = (
     ("min_storage_hm3", "max_storage_hm3"),
@@ -30,7 +54,12 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
     table.expect(["limit", "value"], ["plant", "month", "from", "to", "origin"])
     finder = PlantFinder(cascade)
     plants = table.parsed("plant", lambda cell: cascade.ids[finder.position(cell)] if cell else None)
-    names, values = table.parsed("limit", _limit_name), table.numbers(["value"])["value"].tolist()
+    names, values = table.parsed("limit", _limit_name), table.numbers(["value"], percents=True)["value"].tolist()
+    for index in np.flatnonzero(table.is_percent("value")).tolist():
+        if (name := names[index]) and name.endswith("_fraction"):
+            values[index] /= 100
+        elif name and not name.endswith("_pct"):
+            table.fault(index, f"{name} cannot be a percentage", "give the amount itself")
     for index, (cell, value) in enumerate(zip(table.text("value"), values, strict=True)):
         if (
             math.isnan(value)
@@ -67,7 +96,7 @@ def limits_text(limits: Iterable[Limit]) -> str:
 
 
 def _limit_name(cell: str) -> str:
-    if (name := column_key(cell)) not in LIMIT_NAMES:
+    if (name := _IN_PORTUGUESE.get(column_key(cell), column_key(cell))) not in LIMIT_NAMES:
         raise InputError(f"unknown limit '{cell}'", hint=suggest(name, LIMIT_NAMES))
     return name
 

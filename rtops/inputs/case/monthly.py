@@ -3,36 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from rtops.errors import InputError
-from rtops.inputs.tables.names import PlantFinder
+from forecasts.mean import monthly_means_m3s
+from rtops.errors import InputError, suggest
+from rtops.inputs.case.month_rows import MonthRows, month_rows
+from rtops.inputs.case.quantities import INFLOW as INFLOW
+from rtops.inputs.case.quantities import (
+    LEVEL,
+    REGULATED_INFLOW,
+    STORAGE,
+    STORAGE_PCT,
+    USEFUL_STORAGE,
+    Quantity,
+    quantity_of,
+    storage_at_level_hm3,
+)
+from rtops.inputs.case.table_plants import plants_named
 from rtops.inputs.tables.table import Table
+from rtops.inputs.tables.units import flow_unit_in, split_unit
 from rtops.system.case import DEMAND_NAMES, RECORD_NAMES
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
-from rtops.system.series import Array, Series
+from rtops.system.series import Array, Mask, Series
 
-INFLOW = "inflow_m3s"
-RECORD_COLUMNS = ("storage_end_pct", *RECORD_NAMES)
+RECORD_COLUMNS = (STORAGE_PCT, USEFUL_STORAGE, LEVEL, *RECORD_NAMES)
 MAX_FLOW_M3S = 5e5  # above the Amazon in flood
 MAX_MW = 1e7
 STORAGE_RANGE_PCT = (-100.0, 200.0)  # a reservoir can run outside its bounds, but not by its whole useful storage
 FUTURE_YEARS = 40
 
 
-def read_flows(table: Table, cascade: Cascade, required: bool = False, years_ahead: int = 1) -> Series:
-    """Natural flows with no gap in the months, from a wide or a long table."""
+def read_flows(
+    table: Table, cascade: Cascade, required: bool = False, years_ahead: int = 1, history: Series | None = None
+) -> Series:
+    """Natural flows with no gap in the months, from a wide or a long table. Percentages are of the `history`'s mean."""
     if "plant" in table.columns:
-        return read_long(table, cascade, [INFLOW], (), years_ahead)[INFLOW]
-    return _read_wide(table, cascade, required, (), years_ahead)
+        return read_long(table, cascade, [INFLOW], (), years_ahead, history)[INFLOW]
+    return _read_wide(table, cascade, required, (), years_ahead, history)
 
 
 def read_inflows(table: Table, cascade: Cascade) -> Series:
-    """Every plant in every month."""
+    """Every plant in every month. A daily table may begin and end in mid-month."""
     series = read_flows(table, cascade, required=True)
+    if known := series.known_months():
+        series = series.since(known[0]).before(known[-1] + 1)
     for i in np.flatnonzero(np.isnan(series.values).any(axis=0)):
         month = series.first + int(np.isnan(series.values[:, i]).argmax())
         table.fault(None, f"there is no inflow for {cascade.ids[i]} in {month}", "give every plant in every month")
@@ -40,36 +57,57 @@ def read_inflows(table: Table, cascade: Cascade) -> Series:
     return series
 
 
-def read_observed(table: Table, cascade: Cascade, known_months: Collection[Month]) -> dict[str, Series]:
+def read_observed(
+    table: Table, cascade: Cascade, known_months: Collection[Month], history: Series | None = None
+) -> dict[str, Series]:
     """Inflows under INFLOW, and any records. The file may skip only months that are already known."""
     if "plant" in table.columns:
-        found = read_long(table, cascade, [INFLOW, *RECORD_COLUMNS], known_months)
+        found = read_long(table, cascade, [INFLOW, *RECORD_COLUMNS], known_months, history=history)
     else:
-        found = {INFLOW: _read_wide(table, cascade, required=False, gaps_allowed=known_months)}
+        found = {INFLOW: _read_wide(table, cascade, False, known_months, 1, history)}
     if all(np.isnan(series.values).all() for series in found.values()):
-        raise InputError("the table holds no values", table.file, table.header_row, "add a row for each month")
+        cause = " ".join(["the table holds no values for a whole month.", *table.notes]).removesuffix(".")
+        raise InputError(cause, table.file, table.header_row, "add a row for each month")
     return found
 
 
 def _read_wide(
-    table: Table, cascade: Cascade, required: bool, gaps_allowed: Collection[Month], years_ahead: int = 1
+    table: Table,
+    cascade: Cascade,
+    required: bool,
+    gaps_allowed: Collection[Month],
+    years_ahead: int,
+    history: Series | None,
 ) -> Series:
     table.expect(["month"])
-    finder, keys = PlantFinder(cascade), dict[int, str]()
-    for key in (key for key in table.columns if key != "month"):
-        try:
-            if keys.setdefault(i := finder.position(table.headers[key]), key) != key:
-                table.fault(None, f"{cascade.ids[i]} has duplicate columns", "keep one of them")
-        except InputError as error:
-            table.fault(None, error.faults[0].cause, error.faults[0].hint)
-    months, numbers = table.months(years_ahead=years_ahead), table.numbers(list(keys.values()), required)
+    labels = {key: _plant_and_unit(table, key, cascade) for key in table.columns if key != "month"}
+    plants, keys = plants_named(table, (name for name, _ in labels.values()), cascade), dict[int, str]()
+    for key, (name, _) in labels.items():
+        if isinstance(plant := plants.get(name), InputError):
+            table.fault(None, plant.faults[0].cause, plant.faults[0].hint)
+        elif plant is not None and keys.setdefault(plant, key) != key:
+            table.fault(None, f"{cascade.ids[plant]} has duplicate columns", "keep one of them")
+    numbers = table.numbers(list(keys.values()), required, percents=True)
     for key, values in numbers.items():
-        check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S)
-    first, rows = _month_rows(table, months, [""] * len(table), gaps_allowed)
-    flows = np.full((rows.max() + 1, len(cascade)), np.nan)
+        check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S if labels[key][1].unit == "m3s" else np.inf)
+    rows = month_rows(table, [0] * len(table), (), gaps_allowed, years_ahead)
+    flows = np.full((rows.offset.max() + 1, len(cascade)), np.nan)
     for i, key in keys.items():
-        flows[rows, i] = numbers[key]
-    return Series(first, flows)
+        flow_m3s = _converted(table, key, labels[key][1], numbers[key], rows, history, i)
+        flows[:, i] = rows.by_month(flow_m3s, 1)[:, 0]
+    table.check()
+    return Series(rows.first, flows)
+
+
+def _plant_and_unit(table: Table, key: str, cascade: Cascade) -> tuple[str, Quantity]:
+    header = table.headers[key]
+    is_name = any(header.casefold() in (plant.id.casefold(), plant.label.casefold()) for plant in cascade.plants)
+    name, unit = (header, None) if is_name else split_unit(header)
+    try:
+        return name, Quantity(INFLOW, unit or flow_unit_in(table.titles) or "m3s").check()
+    except InputError as error:
+        table.fault(None, f"{header}: {error.faults[0].cause}", error.faults[0].hint)
+        return name, Quantity(INFLOW, "m3s")
 
 
 def read_long(
@@ -78,77 +116,153 @@ def read_long(
     names: Sequence[str],
     gaps_allowed: Collection[Month] | None = None,
     years_ahead: int = 1,
+    history: Series | None = None,
 ) -> dict[str, Series]:
-    """A series for each of these columns that the table has. Storage in percent becomes hm³."""
-    table.expect(["month", "plant"], names)
-    if not (given := [name for name in names if name in table.columns]):
+    """A series for each of these quantities that the table has. Storage in any form becomes hm³."""
+    table.expect(["month", "plant"])
+    columns = _columns(table, [*names, *([REGULATED_INFLOW] if INFLOW in names else [])], ("month", "plant", "gauge"))
+    if not columns:
         table.expect(names[:1])
-    months, plants, numbers = table.months(years_ahead=years_ahead), table.plants(cascade), table.numbers(given)
-    at = np.array([plant or 0 for plant in plants], dtype=int)
-    for name, values in numbers.items():
-        low, high = STORAGE_RANGE_PCT if name.endswith("_pct") else (0.0, MAX_FLOW_M3S if "m3s" in name else MAX_MW)
-        check_range(table, name, values, low, high)
-    if "storage_end_hm3" in numbers:
-        too_much = numbers["storage_end_hm3"] > 2 * cascade.column("max_storage_hm3")[at] + 1
-        for index in (k for k in np.flatnonzero(too_much).tolist() if plants[k] is not None):
-            table.fault(
-                index, f"storage_end_hm3 is over twice the maximum of {cascade.ids[at[index]]}", "check the unit"
-            )
-    if "storage_end_pct" in numbers:
-        from_pct = (
-            cascade.column("min_storage_hm3")[at]
-            + numbers.pop("storage_end_pct") / 100 * cascade.useful_storage_hm3[at]
-        )
-        in_hm3 = numbers.get("storage_end_hm3", from_pct)
-        differ = (np.abs(in_hm3 - from_pct) > 0.01 * cascade.useful_storage_hm3[at] + 1) & cascade.has_reservoir[at]
-        for index in np.flatnonzero(differ).tolist():
-            table.fault(index, "storage_end_pct and storage_end_hm3 disagree", "correct one, or leave it blank")
-        numbers["storage_end_hm3"] = np.where(np.isnan(in_hm3), from_pct, in_hm3)
-    whose = [None if plant is None else f" for {cascade.ids[plant]}" for plant in plants]
-    first, rows = _month_rows(table, months, whose, gaps_allowed)
-    found = {name: Series(first, np.full((rows.max() + 1, len(cascade)), np.nan)) for name in numbers}
-    for name, values in numbers.items():
-        found[name].values[rows, at] = values
-    return found
+    named = plants_named(table, table.text("plant"), cascade)
+    table = table.rows([k for k, cell in enumerate(table.text("plant")) if cell in named])
+
+    def position(cell: str) -> int:
+        if isinstance(plant := named[cell], InputError):
+            raise plant
+        return plant
+
+    plants, numbers = table.parsed("plant", position), table.numbers(list(columns), percents=True)
+    for key, quantity in columns.items():
+        check_range(table, quantity.name, numbers[key], *_possible(quantity))
+    rows = month_rows(table, plants, cascade.ids, gaps_allowed, years_ahead)
+    values = {
+        quantity.name: _converted(table, key, quantity, numbers[key], rows, history, rows.owner)
+        for key, quantity in columns.items()
+    }
+    _doubt_fractions(table, columns, numbers)
+    _take_natural_only(table, cascade, rows, values)
+    _take_storage(table, cascade, rows, values)
+    table.check()
+    return {
+        name: Series(rows.first, rows.by_month(each, len(cascade), name == STORAGE)) for name, each in values.items()
+    }
 
 
 def read_demand(table: Table) -> dict[str, Series]:
-    table.expect(["month"], DEMAND_NAMES)
-    months = table.months(years_ahead=FUTURE_YEARS)
-    numbers = table.numbers([name for name in DEMAND_NAMES if name in table.columns])
-    for name, values in numbers.items():
-        check_range(table, name, values, -MAX_MW if name == "price" else 0.0, MAX_MW)
-    first, rows = _month_rows(table, months, [""] * len(table), ())
-    found = {}
-    for name, values in numbers.items():
-        if len(given := np.flatnonzero(~np.isnan(ordered := values[np.argsort(rows)]))):
-            found[name] = Series(first + int(given[0]), ordered[given[0] : given[-1] + 1])
+    table.expect(["month"])
+    columns = _columns(table, DEMAND_NAMES, ("month",))
+    numbers = table.numbers(list(columns))
+    for key, quantity in columns.items():
+        check_range(table, quantity.name, numbers[key], *_possible(quantity))
+    rows, found = month_rows(table, [0] * len(table), (), (), FUTURE_YEARS), {}
+    for key, quantity in columns.items():
+        ordered = rows.by_month(_converted(table, key, quantity, numbers[key], rows, None, 0), 1)[:, 0]
+        if len(given := np.flatnonzero(~np.isnan(ordered))):
+            found[quantity.name] = Series(rows.first + int(given[0]), ordered[given[0] : given[-1] + 1])
     return found
 
 
 def check_range(table: Table, label: str, values: Array, low: float, high: float) -> None:
     for index in np.flatnonzero((values < low) | (values > high)).tolist():
         what = "negative" if values[index] < low == 0 else f"outside {low:,.0f} to {high:,.0f}"
-        table.fault(index, f"{label}: {values[index]:g} is {what}", "check the value and its unit")
+        hint = "if it stands for a missing value, leave the cell blank" if values[index] < 0 else "check its unit"
+        table.fault(index, f"{label}: {values[index]:g} is {what}", hint)
 
 
-def _month_rows(
-    table: Table, months: list[Month | None], whose: Sequence[str | None], gaps_allowed: Collection[Month] | None
-) -> tuple[Month, np.ndarray]:
-    """The first month and each row's offset from it. Raises all that has been found wrong with the table."""
-    if not len(table):
-        table.fault(None, "the table has no rows", "add a row for each month")
-    seen: dict[tuple[Month, str], int] = {}
-    for index, (month, owner) in enumerate(zip(months, whose, strict=True)):
-        if month is not None and owner is not None and seen.setdefault((month, owner), index) != index:
-            earlier = table.row_numbers[seen[month, owner]]
-            table.fault(index, f"duplicate month {month}{owner}, also on row {earlier}", "keep one row for each month")
-    present = [month for month in months if month is not None]
-    if gaps_allowed is not None and len(present) == len(months):
-        for before, after in pairwise(sorted(set(present))):
-            if missing := [m for m in (before + 1).span(after - before - 1) if m not in gaps_allowed]:
-                span = f"{missing[0]} is" if len(missing) == 1 else f"{missing[0]} to {missing[-1]} are"
-                table.fault(months.index(after), f"gap in the months: {span} missing", "add the missing months")
-    table.check()
-    first = min(present)
-    return first, np.array([month - first for month in present])
+def _columns(table: Table, names: Sequence[str], labels: Collection[str]) -> dict[str, Quantity]:
+    """By the table's key. Any other column than these quantities and `labels` is a fault."""
+    found: dict[str, Quantity] = {}
+    for key in (key for key in table.columns if key not in labels):
+        header = table.headers[key]
+        try:
+            quantity = quantity_of(header)
+            if quantity.name not in names:
+                raise InputError(f"unknown column '{header}'", hint=suggest(key, [*labels, *names]))
+            if any(quantity.name == other.name for other in found.values()):
+                raise InputError(f"two columns give {quantity.name}", hint="keep one of them")
+        except InputError as error:
+            table.fault(None, error.faults[0].cause, error.faults[0].hint)
+            continue
+        is_bare = quantity.name == INFLOW and not split_unit(header)[1]
+        found[key] = quantity._replace(unit=flow_unit_in(table.titles) or "m3s") if is_bare else quantity
+    return found
+
+
+def _possible(quantity: Quantity) -> tuple[float, float]:
+    if quantity.name == STORAGE_PCT:
+        return STORAGE_RANGE_PCT
+    if quantity.name in ("price", LEVEL, USEFUL_STORAGE):
+        return -MAX_MW, MAX_MW
+    if quantity.unit != quantity.own_unit:
+        return 0.0, np.inf
+    return 0.0, MAX_FLOW_M3S if quantity.unit == "m3s" else MAX_MW
+
+
+def _converted(
+    table: Table, key: str, quantity: Quantity, values: Array, rows: MonthRows, history: Series | None, plant: Any
+) -> Array:
+    """In rtops's own unit. `plant` is each row's position, or that of the whole column."""
+    if quantity.unit not in (quantity.own_unit, "pct"):
+        table.notes.append(f"{quantity.name} is converted from {quantity.unit}.")
+    values = quantity.converted(values, rows.hours)
+    in_percent: Mask = (table.is_percent(key) | (quantity.unit == "pct")) & ~np.isnan(values)
+    if quantity.name == STORAGE_PCT or not in_percent.any():
+        return values
+    if quantity.name != INFLOW or history is None or not len(history.values):
+        cause = f"{table.headers[key]}: a percentage cannot be used here"
+        table.fault(int(in_percent.argmax()), cause, f"give the amount in {quantity.own_unit}")
+        return values
+    table.notes.append("A flow in percent is taken as that share of the case's long-term mean for its month.")
+    usual_m3s = monthly_means_m3s(history.values, history.first.index)[(rows.first.index + rows.offset) % 12, plant]
+    return np.where(in_percent, values / 100 * usual_m3s, values)
+
+
+def _doubt_fractions(table: Table, columns: dict[str, Quantity], numbers: dict[str, Array]) -> None:
+    for key in (key for key, quantity in columns.items() if quantity.name == STORAGE_PCT):
+        given = numbers[key][~np.isnan(numbers[key])]
+        if ((given >= 0) & (given <= 1)).all() and given.any() and not table.is_percent(key).any():
+            table.doubts.append(
+                f"Every storage is 1% or less, so '{table.headers[key]}' likely holds fractions: "
+                f"{given.max():g} is read as {given.max():g}%. If that is meant, write it with a % sign."
+            )
+
+
+def _take_natural_only(table: Table, cascade: Cascade, rows: MonthRows, values: dict[str, Array]) -> None:
+    """What reaches a lake is the natural flow only where no reservoir lies above it."""
+    if (regulated_m3s := values.pop(REGULATED_INFLOW, None)) is None:
+        return
+    if INFLOW in values:
+        table.notes.append("The column of regulated inflow (afluência) is not used, since the natural flow is given.")
+        return
+    is_below_a_lake = cascade.sum_above(cascade.useful_storage_hm3) > cascade.useful_storage_hm3
+    for index in np.flatnonzero(is_below_a_lake[rows.owner] & ~np.isnan(regulated_m3s)).tolist():
+        cause = (
+            f"{cascade.ids[rows.owner[index]]}: 'Afluência' is what the dams above let through, not the natural flow"
+        )
+        table.fault(index, cause, "give the natural flow, in a column named 'Vazão natural'")
+    values[INFLOW] = regulated_m3s
+
+
+def _take_storage(table: Table, cascade: Cascade, rows: MonthRows, values: dict[str, Array]) -> None:
+    """From whichever forms the table has, the first that a row gives. A level is the least exact."""
+    at, empty_hm3, useful_hm3 = rows.owner, cascade.column("min_storage_hm3"), cascade.useful_storage_hm3
+    forms = {name: values.pop(name) for name in (STORAGE, USEFUL_STORAGE, STORAGE_PCT, LEVEL) if name in values}
+    storage_hm3 = np.full(len(at), np.nan)
+    for name, given in forms.items():
+        if name == LEVEL:
+            needed = np.flatnonzero(~np.isnan(given) & np.isnan(storage_hm3)).tolist()
+            storage_hm3[needed] = [storage_at_level_hm3(cascade.plants[at[k]], given[k]) for k in needed]
+            for k in (k for k in needed if np.isnan(storage_hm3[k])):
+                table.fault(k, f"the forebay of {cascade.ids[at[k]]} never has a level of {given[k]:g} m", "check it")
+            continue
+        hm3 = {STORAGE: given, USEFUL_STORAGE: empty_hm3[at] + given}.get(
+            name, empty_hm3[at] + given / 100 * useful_hm3[at]
+        )
+        differ = (np.abs(storage_hm3 - hm3) > 0.01 * useful_hm3[at] + 1) & cascade.has_reservoir[at]
+        for index in np.flatnonzero(differ).tolist():
+            table.fault(index, f"{name} and {next(iter(forms))} disagree", "correct one, or leave it blank")
+        storage_hm3 = np.where(np.isnan(storage_hm3), hm3, storage_hm3)
+    for index in np.flatnonzero(storage_hm3 > 2 * cascade.column("max_storage_hm3")[at] + 1).tolist():
+        table.fault(index, f"{STORAGE} is over twice the maximum of {cascade.ids[at[index]]}", "check the unit")
+    if forms:
+        values[STORAGE] = storage_hm3

@@ -17,7 +17,9 @@ When = int | Month | None  # a calendar month, a dated one, or a blank
 
 def read_periods(table: Table) -> list[Period]:
     """One for each row. A row that is at fault is recorded in the table, and holds always."""
-    dates = DateReader([cell for key in PERIOD_COLUMNS for cell in table.text(key)], years_ahead=FUTURE_YEARS)
+    dates = DateReader(
+        [cell for key in PERIOD_COLUMNS for cell in table.text(key)], FUTURE_YEARS, table.conventions.date_order
+    )
 
     @cache
     def when(cell: str) -> When:

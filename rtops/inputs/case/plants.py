@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import tomli_w
 from numpy.polynomial.polynomial import polyval
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -17,10 +18,12 @@ from rtops.errors.validation import MonthText, checked
 from rtops.inputs.tables.files import read_toml
 from rtops.inputs.tables.names import PlantFinder, folded
 from rtops.system.case import Case
+from rtops.system.limits import LIMIT_NAMES
 from rtops.system.plants import Cascade, Plant
 
 FORMAT = 2  # 2 added the grid
 MAX_PLANTS = 2000
+_MOST_FALL_M = 0.1  # a fitted curve may waver by this much
 Amount = Annotated[float, Field(ge=0, le=1e7)]
 Polynomial = Annotated[
     tuple[float, ...], BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given)
@@ -39,6 +42,7 @@ class About(BaseModel):
     start: MonthText | None = None
     provisional_from: MonthText | None = None
     deck_scope: str | None = None
+    accept_inflows: bool = False
     deficit_cost_per_mwh: float | None = Field(default=None, gt=0, le=1e7)
     discount_pct_per_year: float = Field(default=0.0, ge=0, le=100)
 
@@ -49,6 +53,7 @@ class _PlantTable(BaseModel):
     id: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
     name: str | None = None
     code: int | None = None
+    gauge: int | None = None
     downstream: str | None = None
     min_storage_hm3: Amount
     max_storage_hm3: Amount
@@ -60,8 +65,8 @@ class _PlantTable(BaseModel):
     productivity_mw_per_m3s_m: float = Field(ge=0, le=1)
     head_loss_m: Amount = 0.0
     head_loss_pct: float = Field(default=0.0, ge=0, lt=100)
-    forebay_m: Polynomial = Field(min_length=1, max_length=5)
-    tailrace_m: Polynomial = Field(min_length=1, max_length=5)
+    forebay_m: Polynomial = Field(default=(), max_length=5)
+    tailrace_m: Polynomial = Field(default=(), max_length=5)
     tailrace_max_flow_m3s: float | None = Field(default=None, gt=0)
     spill_raises_tailrace: bool = True
     area_km2: Polynomial = Field(default=(), max_length=5)
@@ -74,8 +79,13 @@ class _PlantTable(BaseModel):
     stored_energy_downstream: str | None = None
 
 
-def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
-    """Adds what is wrong to `faults`. A faulty plant keeps its names, so that the other files can still be checked."""
+def read_plants(
+    path: Path, faults: list[Fault], with_tables: Callable[[Cascade], Cascade] = lambda same: same
+) -> tuple[Cascade, About]:
+    """Adds what is wrong to `faults`. A faulty plant keeps its names, so that the other files can still be checked.
+
+    `with_tables` gives the plants the curves that are in tables of their own.
+    """
     document, text = read_toml(path)
     heading = document.get("case", {})
     if isinstance(heading, dict) and isinstance(heading.get("format"), int) and heading["format"] > FORMAT:
@@ -98,6 +108,8 @@ def read_plants(path: Path, faults: list[Fault]) -> tuple[Cascade, About]:
         plant, found = _plant(table, k)
         plants.append(plant)
         problems += [(k, *problem) for problem in found]
+    plants = list(with_tables(Cascade(tuple(plants))).plants)
+    problems += [(k, *problem) for k, plant in enumerate(plants) for problem in _inconsistencies(plant)]
     problems += _join_rivers(plants)
     problems += _join_stored_energy(plants)
     for k, key, cause, hint in problems:
@@ -112,6 +124,8 @@ def plants_text(case: Case) -> str:
         "format": FORMAT if case.grid or any(plant.subsystem for plant in case.cascade.plants) else 1
     }
     heading |= {key: value if value is True else str(value) for key, value in about.items() if value}
+    if case.accepts_inflows:
+        heading["accept_inflows"] = True
     if case.grid:
         heading |= {key: float(getattr(case.grid, key)) for key in ("deficit_cost_per_mwh", "discount_pct_per_year")}
     parts = [tomli_w.dumps({"case": heading})]
@@ -130,13 +144,23 @@ def plants_text(case: Case) -> str:
 
 def _plant(table: dict[str, Any], position: int) -> tuple[Plant, list[tuple[str, str, str | None]]]:
     """The plant, and its problems as key, cause and hint."""
+    limits = [key for key in table if key in LIMIT_NAMES and key not in _PlantTable.model_fields]
+    misplaced = [
+        (
+            key,
+            f"{key} is a limit, which belongs in limits.csv",
+            f"under plant,limit,value, add the row {table.get('id')},{key},{table[key]}",
+        )
+        for key in limits
+    ]
+    table = {key: value for key, value in table.items() if key not in limits}
     try:
         plant = Plant(**checked(_PlantTable, table, lambda where: where[0]).model_dump())
     except InputError as error:
         names: dict[str, Any] = {key: str(table[key]) for key in ("name", "code", "downstream") if key in table}
         stand_in = Plant(str(table.get("id", f"number {position + 1}")), 0, 1e7, 0, 0, 0, 0, (1.0,), (0.0,), **names)
-        return stand_in, [(fault.file or "", fault.cause, fault.hint) for fault in error.faults]
-    return plant, list(_inconsistencies(plant))
+        return stand_in, [*misplaced, *((fault.file or "", fault.cause, fault.hint) for fault in error.faults)]
+    return plant, [*misplaced]
 
 
 def _inconsistencies(plant: Plant) -> Iterator[tuple[str, str, str | None]]:
@@ -148,6 +172,18 @@ def _inconsistencies(plant: Plant) -> Iterator[tuple[str, str, str | None]]:
         yield "evaporation_mm", "evaporation_mm needs twelve values", "give one for each month, January first"
     if any(plant.evaporation_mm) and not plant.area_km2:
         yield "evaporation_mm", "evaporation_mm needs area_km2", "add the area as a polynomial in the forebay level"
+    if lacking := [key for key in ("forebay_m", "tailrace_m") if not getattr(plant, key)]:
+        tables = {"forebay_m": "level_volume.csv", "tailrace_m": "tailrace.csv"}
+        yield from ((key, f"{key} is missing", f"add it, or give its table in {tables[key]}") for key in lacking)
+        return
+    storage_hm3 = np.linspace(plant.min_storage_hm3, plant.max_storage_hm3, 101)
+    levels_m = polyval(storage_hm3, plant.forebay_m)
+    falls_m = np.maximum.accumulate(levels_m) - levels_m
+    if falls_m.max() > max(_MOST_FALL_M, 0.02 * np.ptp(levels_m)) and plant.min_storage_hm3 < plant.max_storage_hm3:
+        worst = int(falls_m.argmax())
+        span = f"{storage_hm3[levels_m[:worst].argmax()]:,.0f} and {storage_hm3[worst]:,.0f} hm³"
+        cause = f"the forebay falls by {falls_m.max():.1f} m as the lake fills, between {span}"
+        yield "forebay_m", cause, "give every digit of the polynomial, or a table in level_volume.csv"
     head_m = polyval(plant.max_storage_hm3, plant.forebay_m) - plant.tailrace_m[0] - plant.head_loss_m
     if plant.max_turbine_m3s * plant.capacity_mw > 0 and not 0 < head_m < 5000:
         yield "forebay_m", f"the head when full is {head_m:g} m", "polynomials start at the constant term"

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from difflib import get_close_matches
 
-from numpy.polynomial.polynomial import polyval
-
 from rtops.system.case import Case
 from rtops.system.grid.tables import Grid
 from rtops.system.tailrace import rising_stretches_m3s
@@ -26,8 +24,6 @@ def doubts_about(case: Case) -> list[str]:
             ),
             "its productivity is above 100% efficiency: check the unit": plant.productivity_mw_per_m3s_m
             > _WATER_MW_PER_M3S_M,
-            "its forebay is lower when full than when empty": polyval(plant.max_storage_hm3, plant.forebay_m)
-            < polyval(plant.min_storage_hm3, plant.forebay_m),
             f"its tailrace is held flat above {follows_to_m3s:,.0f} m³/s": any(plant.tailrace_m[1:])
             and follows_to_m3s < highest_m3s,
             "its local inflow is negative on average: are the inflows natural totals?": local_m3s[:, i].mean() < 0,

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtops.errors import Fault, InputError
 from rtops.inputs.case.folder import case_files, case_from_files
-from rtops.inputs.case.grid_tables import GRID_TABLES
+from rtops.inputs.case.grid.tables import GRID_TABLES
 from rtops.inputs.newave import changes, limits, rivers
 from rtops.inputs.newave.deck import Deck, open_deck
 from rtops.inputs.newave.grid.importer import with_grid
@@ -145,6 +145,7 @@ def _plant(
         id=ids[entry.code],
         name=entry.name,
         code=entry.code,
+        gauge=entry.gauge,
         downstream=ids.get(entry.downstream),
         min_storage_hm3=round(low_hm3, 3),
         max_storage_hm3=round(high_hm3, 3),

@@ -60,14 +60,18 @@ def yearly_files(source: Source, years: range, by_subsystem: bool) -> list[Path]
     """The cached file of each year that the server has, fetched again only if it has changed. Hydrology is first."""
     paths: list[Path] = []
     with requests.Session() as session:
-        for dataset in (_HYDROLOGY, *(_BY_SUBSYSTEM if by_subsystem else ())):
-            paths += filter(None, (_fetch(session, source, dataset, year, year == years[-1]) for year in years))
-            if not paths:
-                raise StoreError(f"{source.base_url} has no hydrology file for these years\n  hint: check ons.base_url")
+        paths += filter(None, (_fetch(session, source, _HYDROLOGY, year, year == years[-1]) for year in years))
+        if not paths:
+            raise StoreError(f"{source.base_url} has no hydrology file for these years\n  hint: check ons.base_url")
+        for dataset in _BY_SUBSYSTEM if by_subsystem else ():
+            try:
+                paths += filter(None, (_fetch(session, source, dataset, year, True) for year in years))
+            except StoreError as error:  # no plan needs these, so they must not hold up the inflows
+                log.warning("%s", error)
     return paths
 
 
-def _fetch(session: requests.Session, source: Source, dataset: Dataset, year: int, is_newest: bool) -> Path | None:
+def _fetch(session: requests.Session, source: Source, dataset: Dataset, year: int, may_lack: bool) -> Path | None:
     """urllib3 retries until an answer begins. One that then breaks off is retried under the same policy."""
     url = f"{source.base_url}/{dataset.path.format(year)}"
     retry = Retry(
@@ -81,7 +85,7 @@ def _fetch(session: requests.Session, source: Source, dataset: Dataset, year: in
     while True:
         session.mount(url, HTTPAdapter(max_retries=retry))
         try:
-            return _request(session, source, url, dataset, is_newest or dataset is not _HYDROLOGY)
+            return _request(session, source, url, dataset, may_lack)
         except _BadAnswer as answer:
             try:
                 retry = answer.retry.increment("GET", url)

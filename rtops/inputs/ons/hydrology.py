@@ -111,6 +111,14 @@ def monthly(tables: Iterable[Table], case: Case) -> Monthly:
     return Monthly(given, tuple(notes), neighbours)
 
 
+def measured_first(months: Monthly, case: Case) -> Series:
+    """The inflows, without an estimate where the case has a value of its own."""
+    flows = months.series[INFLOW]
+    is_estimate = np.isin(case.cascade.ids, list(months.estimated_from))
+    own_m3s = case.inflows_m3s.window(flows.first, len(flows.values))
+    return Series(flows.first, np.where(is_estimate & ~np.isnan(own_m3s), np.nan, flows.values))
+
+
 class _Gauges:
     """The natural and artificial flows from which some of a deck's gauges are worked out."""
 

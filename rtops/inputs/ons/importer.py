@@ -11,28 +11,33 @@ from pathlib import Path
 
 import numpy as np
 
-from rtops.errors import InputError
+from rtops.errors import Fault, InputError
 from rtops.inputs.case.folder import read_case, update_case
-from rtops.inputs.case.monthly import INFLOW, RECORD_COLUMNS, read_long
+from rtops.inputs.case.monthly import INFLOW, RECORD_COLUMNS, read_flows, read_long
+from rtops.inputs.case.plausibility import ACCEPT_HINT, doubts_about_flows
 from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.dates import DateReader, ends_month
 from rtops.inputs.tables.names import PlantFinder
 from rtops.inputs.tables.table import Table, read_table
 from rtops.system.case import Case
+from rtops.system.conventions import UNSTATED, Conventions
 from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.series import Series, all_updated
 
+_MOST_DOUBTS = 10
 _FLOOD, _LOAD = "val_volumeespera", subsystems.LOAD
 
 
-def import_files(paths: Sequence[Path], folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
+def import_files(
+    paths: Sequence[Path], folder: Path, plants_from: Path, conventions: Conventions = UNSTATED
+) -> tuple[Case, list[str]]:
     """Update the case in `folder`, or make one from the plants in `plants_from`. Gives it, and a summary."""
-    before, notes = _starting_point(folder, plants_from)
+    before, notes = _starting_point(folder, plants_from, conventions)
     case, others = before, list[Table]()
 
     def daily_tables() -> Iterator[Table]:  # one in memory at a time: 26 years of them are 400 MB
-        for table in map(read_table, paths):
+        for table in (read_table(path, conventions) for path in paths):
             if hydrology.is_hydrology(table):
                 yield table
             else:
@@ -42,15 +47,19 @@ def import_files(paths: Sequence[Path], folder: Path, plants_from: Path) -> tupl
     if first := next(tables, None):
         months = hydrology.monthly(chain([first], tables), case)
         notes += months.notes
-        case = _with_records(case, {name: s for name, s in months.series.items() if name != INFLOW})
+        if records := {name: series for name, series in months.series.items() if name != INFLOW}:
+            notes.append(f"Records taken: {', '.join(records)}.")
+            case = _with_records(case, records)
         if INFLOW in months.series:
-            case = _with_inflows(case, months.series[INFLOW], notes)
+            case = _with_inflows(case, hydrology.measured_first(months, case), notes)
     # With no grid, a load file gives the total demand instead.
     by_subsystem = [t for t in others if subsystems.is_by_subsystem(t) and (case.grid or _LOAD not in t.columns)]
     case = with_subsystem_records(case, by_subsystem, notes)
     for table in others:
         if table not in by_subsystem:
             case = _with_other(case, table, notes)
+    if not len(case.inflows_m3s.values) and not first and not folder.exists():
+        raise InputError("no such case folder", folder, hint="only daily hydrology files can make a new case")
     if not len(case.inflows_m3s.values):
         cause = "\n".join(["no month has a whole inflow for every plant, so the case would have no history", *notes])
         raise InputError(cause, folder, hint="add daily hydrology files that cover all its plants")
@@ -64,10 +73,10 @@ def with_subsystem_records(case: Case, tables: Iterable[Table], notes: list[str]
     return replace(case, subsystem_records=all_updated(case.subsystem_records, records))
 
 
-def _starting_point(folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
+def _starting_point(folder: Path, plants_from: Path, conventions: Conventions) -> tuple[Case, list[str]]:
     """A case with no inflows, where there are no real ones to keep."""
     exists = folder.is_dir() and any(path.name.lower() == "plants.toml" for path in folder.iterdir())
-    case = read_case(folder if exists else plants_from, needs_inflows=False)
+    case = read_case(folder if exists else plants_from, False, conventions)
     if not case.synthetic:
         return case, []
     note = "The synthetic inflows, records and demand are dropped, so that no month of the case is synthetic."
@@ -77,7 +86,13 @@ def _starting_point(folder: Path, plants_from: Path) -> tuple[Case, list[str]]:
 
 def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
     """inflows.csv has no gaps, so months are added only as far as they join on and cover every plant."""
+    doubts = doubts_about_flows(case, newer)
+    if not case.accepts_inflows and (impossible := [doubt for doubt in doubts if doubt.is_impossible]):
+        raise InputError(Fault(str(doubt), hint=ACCEPT_HINT) for doubt in impossible[:_MOST_DOUBTS])
+    notes += map(str, doubts[:_MOST_DOUBTS])
     old, merged = case.inflows_m3s, case.inflows_m3s.updated(newer)
+    if corrected := int((np.abs(merged.window(old.first, len(old.values)) - old.values) > 1e-6).sum()):
+        notes.append(f"{corrected} value(s) of the case's history are corrected.")
     whole = ~np.isnan(merged.values).any(axis=1)
     if not whole.any():
         return case
@@ -108,11 +123,17 @@ def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
         return replace(case, limits=(*kept, *rows))
     if _LOAD in table.columns:
         return replace(case, demand=all_updated(case.demand, {"total_demand_mw": _load_mw(table, notes)}))
-    if {"month", "plant"} <= table.columns.keys():
+    if {"month", "plant"} <= table.columns.keys() and INFLOW not in table.columns:
         finder = PlantFinder(case.cascade)
         ours = table.rows([k for k, cell in enumerate(table.text("plant")) if finder.knows(cell)])
         notes.append(f"Records taken from {len(ours)} of the {len(table)} rows of {Path(table.file).name}.")
+        if others := [cell for cell in dict.fromkeys(table.text("plant")) if not finder.knows(cell)]:
+            notes.append(f"These are not plants of the case, or could be two of them: {', '.join(others[:40])}.")
         return _with_records(case, read_long(ours, case.cascade, RECORD_COLUMNS)) if len(ours) else case
+    if "month" in table.columns:
+        flows = read_flows(table, case.cascade, history=case.inflows_m3s)
+        notes += dict.fromkeys([*table.doubts, *table.notes])
+        return _with_inflows(case, flows, notes)
     cause = f"it is not ONS's daily hydrology (val_vazaonatural), flood control ({_FLOOD}), or a file by subsystem"
     raise InputError(cause, table.file, hint="leave this file out")
 

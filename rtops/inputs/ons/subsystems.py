@@ -67,9 +67,11 @@ def subsystem_records(tables: Iterable[Table], own: Sequence[str]) -> tuple[Subs
     if partial:
         notes.append(f"Records by subsystem are partial, and left out, in {', '.join(map(str, sorted(partial)))}.")
     if records := all_updated(records, plain):
-        first, last = min(series.first for series in records.values()), max(series.last for series in records.values())
-        names = ", ".join(dict.fromkeys(name for _, name in records))
-        notes.append(f"Records by subsystem, between {first} and {last}: {names}.")
+        spans: dict[str, list[str]] = defaultdict(list)
+        for name in dict.fromkeys(name for _, name in records):
+            each = [series for key, series in records.items() if key[1] == name]
+            spans[f"{min(series.first for series in each)} to {max(series.last for series in each)}"].append(name)
+        notes += [f"Records by subsystem from {span}: {', '.join(names)}." for span, names in spans.items()]
     return records, list(dict.fromkeys(notes))
 
 
@@ -94,6 +96,9 @@ def _days(table: Table, own: Sequence[str], notes: list[str]) -> Days:
         raise InputError("it has no row for any subsystem", table.file, hint="check the file")
     is_monthly = LOAD in numbers and len(rows) == len({(subsystem, Month.holding(day)) for subsystem, day in rows})
     is_monthly = is_monthly and all(day.day == 1 or ends_month(day) for _, day in rows)
+    is_monthly = is_monthly and (
+        len(set(dates)) > 1 or all(ends_month(day) for _, day in rows)
+    )  # not a year's first day
     found: Days = defaultdict(dict)
     for column, values in numbers.items():
         if (impossible := (values < least_possible(_COLUMNS[column])) | (values > MAX_MW)).any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 
 from rtops.errors import InputError
@@ -38,14 +39,22 @@ def calendar_month(cell: str) -> int | None:
 class DateReader:
     """Reads one column. A two-digit year is the latest that lies no more than `years_ahead` from now."""
 
-    def __init__(self, cells: Iterable[str], years_ahead: int = 1) -> None:
+    def __init__(self, cells: Iterable[str], years_ahead: int = 1, stated_order: str | None = None) -> None:
         self._latest_year = date.today().year + years_ahead
         self._days: dict[str, date] = {}
         triples = [parts for parts in map(_parts, set(cells)) if len(parts) == 3 and "".join(parts).isdecimal()]
-        self._orders = self._fitting_orders([parts for parts in triples if len(parts[0]) <= 2])
+        triples = [parts for parts in triples if len(parts[0]) <= 2]
+        self._orders = self._fitting_orders(triples)
+        with suppress(ValueError, OverflowError):
+            if stated_order and all(self._in_order(parts, stated_order) for parts in triples):
+                self._orders = [stated_order]
 
     def month(self, cell: str) -> Month:
         return Month.holding(self.day(cell))
+
+    def names_a_day(self, cell: str) -> bool:
+        """Whether it is a whole date, and not only a month."""
+        return len(_parts(cell)) == 3 or bool(re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{8}", cell))
 
     def day(self, cell: str) -> date:
         """The first day, for a cell that names only a month."""
@@ -80,7 +89,10 @@ class DateReader:
             raise ValueError(cell)
         readings = [self._in_order(parts, order) for order in (["ymd"] if len(parts[0]) == 4 else self._orders)]
         if len(months := sorted({str(Month.holding(day)) for day in readings})) > 1:
-            raise InputError(f"'{cell}' is ambiguous: it may be in {' or '.join(months)}", hint="write it as YYYY-MM")
+            raise InputError(
+                f"'{cell}' is ambiguous: it may be in {' or '.join(months)}",
+                hint="write it as YYYY-MM, or set input.date_order",
+            )
         return readings[0]
 
     def _fitting_orders(self, triples: list[list[str]]) -> list[str]:

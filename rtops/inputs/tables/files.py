@@ -6,6 +6,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import tomllib
 import zlib
 from pathlib import Path
@@ -17,6 +18,9 @@ FILE_FORECAST = "file:"  # begins the name of a forecast that is read from a fil
 MAX_FILE_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 _WINDOWS_BYTES = "rtops-cp1252"
+_USUAL_LETTERS = re.compile(
+    r"(?<=[A-Za-zç])[áàâãçéêíóôõúüñ³²]|(?<![a-z])[ÁÀÂÃÇÉÊÍÓÔÕÚÑ](?=[A-Za-zÃÕ])|(?<=[A-Z])[ÁÃÉÊÍÓÚ]\b"
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,20 +57,30 @@ def gunzipped(data: bytes, file: object) -> bytes:
 
 
 def decode(data: bytes, file: object) -> str:
-    """UTF-8 or UTF-16, with or without a mark. Bytes that are not UTF-8 are Windows-1252. Line ends become LF."""
+    """UTF-8 or UTF-16, with or without a mark. Other bytes are Windows-1252 or Mac Roman. Line ends become LF."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if encoding is None and head.count(0) > len(head) / 3:
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
     not_text = InputError("it is not text in UTF-8, UTF-16 or Windows-1252", file, hint="save it again as UTF-8")
     try:
-        text = data.decode(encoding) if encoding else data.decode("utf-8", _WINDOWS_BYTES)
+        text = data.decode(encoding) if encoding else _eight_bit(data)
     except UnicodeDecodeError:
         raise not_text from None
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise not_text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _eight_bit(data: bytes) -> str:
+    """Of the two code pages, the one that gives more of the letters that Portuguese and Spanish use."""
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        as_mac, as_windows = (data[: 2**20].decode(page, "replace") for page in ("mac_roman", "cp1252"))
+        is_mac = len(_USUAL_LETTERS.findall(as_mac)) > len(_USUAL_LETTERS.findall(as_windows))
+        return data.decode("mac_roman") if is_mac else data.decode("utf-8", _WINDOWS_BYTES)
 
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:

@@ -7,6 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from rtops.errors import InputError, suggest
 from rtops.system.plants import Cascade
@@ -18,7 +19,8 @@ _SYNONYMS = {
     "plant": "usina uhe plant_id plant_name plant_code id name nome code codigo reservatorio reservoir aproveitamento "
     "nome_da_usina codigo_da_usina",
     "inflow_m3s": "inflow natural_inflow natural_inflow_m3s natural_m3s vazao vazao_m3s vazao_natural "
-    "vazao_natural_m3s afluencia afluencia_m3s",
+    "vazao_natural_m3s",
+    "gauge": "posto posto_vazao",
     "storage_end_pct": "storage_pct volume_util_pct volume_pct armazenamento_pct volume_util_final_pct",
     "storage_end_hm3": "storage_hm3 volume_hm3 volume_final_hm3 armazenamento_hm3",
     "outflow_m3s": "outflow defluencia defluencia_m3s vazao_defluente vazao_defluente_m3s",
@@ -52,6 +54,14 @@ _GRID_SYNONYMS = {
     "region": "regiao ree",
 }
 _GRID_KEYS = {word: key for key, words in _GRID_SYNONYMS.items() for word in words.split()}
+# Names that ONS, the decks and common use give to different plants, with those plants' codes.
+_SHARED_NAMES = {
+    "estreito": (8, 267),
+    "funil": (4, 123),
+    "salto_grande": (50, 134),
+    "santa_clara": (71, 283),
+    "santo_antonio": (286, 287),
+}
 _GRID_SIGNS = (  # two columns that mark a table as the grid's
     ("subsystem", "load_mw"),
     ("subsystem", "thermal"),
@@ -92,14 +102,34 @@ def _plain_key(header: str) -> str:
     return re.sub(r"_(mwmed|mw_med|mwm|mw_medio)$", "_mw", folded(header).replace("m3_s", "m3s"))
 
 
-class PlantFinder:
-    """Finds a plant by id, else by code or name."""
+class UnknownPlant(InputError):
+    """The text names none of the case's plants."""
 
-    def __init__(self, cascade: Cascade) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, (self.faults,)
+
+
+class PlantFinder:
+    """Finds a plant by id, else by code or name. `code 6`, `gauge 6` and `NAME (6)` say which kind of number it is.
+
+    In a table of flows a bare number may be a gauge too.
+    """
+
+    def __init__(self, cascade: Cascade, is_of_flows: bool = False) -> None:
         self._cascade = cascade
         self._known: dict[str, set[int]] = defaultdict(set)
+        self.has_gauges = any(plant.gauge for plant in cascade.plants)
+        codes_known = {plant.code for plant in cascade.plants if is_of_flows}
         for i, plant in enumerate(cascade.plants):
-            for word in (plant.id, plant.name, plant.code):
+            gauge = plant.gauge if self.has_gauges else plant.code
+            words = [plant.id, plant.name, plant.code, plant.gauge if is_of_flows else None]
+            words += [f"{kind} {plant.code}" for kind in ("code", "codigo")] + [
+                f"{k} {gauge}" for k in ("gauge", "posto")
+            ]
+            words += [
+                name for name, codes in _SHARED_NAMES.items() if plant.code in codes and codes_known >= set(codes)
+            ]
+            for word in words:
                 if word is not None:
                     self._known[folded(str(word))].add(i)
 
@@ -114,11 +144,18 @@ class PlantFinder:
         for exact in (text, text.removeprefix("'")):
             if exact in self._cascade.position:
                 return self._cascade.position[exact]
-        word = folded(re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", text))
-        found = self._known.get(word) or self._known.get(re.sub(r"^uhe_|_m3_?s$", "", word))
+        found = self._named(text)
+        if not found and (both := re.fullmatch(r"(.*\S)\s*\(0*(\d+)\)", text)):
+            by_name, by_gauge = self._named(both[1]), self._named(f"gauge {both[2]}")
+            found = (by_name & by_gauge or by_name | by_gauge) if self.has_gauges else by_name
         if not found:
-            raise InputError(f"unknown plant '{text}'", hint=suggest(text.casefold(), self._cascade.ids))
+            raise UnknownPlant(f"unknown plant '{text}'", hint=suggest(text.casefold(), self._cascade.ids))
         if len(found) > 1:
             ids = " or ".join(sorted(self._cascade.ids[i] for i in found))
-            raise InputError(f"'{text}' is ambiguous: it may be {ids}", hint="use the plant's id")
+            hint = f"write 'code {text}' or 'gauge {text}'" if text.isdecimal() else "use the plant's id"
+            raise InputError(f"'{text}' is ambiguous: it may be {ids}", hint=hint)
         return next(iter(found))
+
+    def _named(self, text: str) -> set[int]:
+        word = folded(re.sub(r"^(gauge |code |)0*(\d+)(?:[.,]0+)?$", r"\1\2", text))
+        return self._known.get(word) or self._known.get(re.sub(r"^uhe_|_m3_?s$", "", word)) or set()

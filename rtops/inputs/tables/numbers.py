@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from statistics import median
 
 from rtops.errors import InputError
 
@@ -21,14 +22,16 @@ _WRITTEN_WITH = {
 }
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+def decimal_mark(cells: Iterable[str], delimiter: str, stated: str | None = None) -> str | None:
     """The file's decimal mark, or None if it has numbers such as 1.234 and nothing that settles them."""
     votes: Counter[str] = Counter()
-    either, small_wholes, ungrouped = [], False, False
+    either, small_wholes, ungrouped = [], [], False
     for cell in map(_bare, set(cells)):
         if _WHOLE.fullmatch(cell):
             digits = len(cell.lstrip("+-0"))
-            small_wholes, ungrouped = small_wholes or 0 < digits < 4, ungrouped or digits >= 4
+            ungrouped = ungrouped or digits >= 4
+            if 0 < digits < 4:
+                small_wholes.append(abs(int(cell)))
         elif _EITHER.fullmatch(cell):
             either.append(cell)
         else:
@@ -36,15 +39,23 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     if votes or not either:
         return "," if votes[","] > votes["."] else "."
     marks = {cell[-4] for cell in either}
+    if stated and (marks, delimiter) != ({"."}, ","):
+        return stated
     if len(marks) > 1:
         return None
     mark = marks.pop()
     if ungrouped or (mark, delimiter) in ((".", ","), (",", ";")):
         return mark
-    # Whole numbers below 1,000 beside several of exactly three "decimals", or a padded one, are thousands.
-    if small_wholes and (len(either) > 1 or either[0].endswith("0")):
-        return "," if mark == "." else "."
-    return None
+    if not small_wholes:
+        return None
+    # Beside whole numbers, decimals would have lost their last zeros, and many would not all have three digits.
+    other = "," if mark == "." else "."
+    if len(either) > 3 or any(cell.endswith("0") for cell in either):
+        return other
+    times_wholes = median(float(cell.replace(",", ".").lstrip("+-")) for cell in either) / median(small_wholes)
+    if times_wholes < 1 / 100:
+        return other
+    return mark if times_wholes > 1 / 5 else None
 
 
 def parse_number(cell: str, mark: str | None) -> float:
@@ -57,7 +68,7 @@ def parse_number(cell: str, mark: str | None) -> float:
     if mark is None and _EITHER.fullmatch(text):
         raise InputError(
             f"'{cell}' is ambiguous: '{text[-4]}' may mark decimals or thousands",
-            hint=f"write {text[:-4]}{text[-3:]} for thousands, or {text}0 for decimals",
+            hint=f"write {text[:-4]}{text[-3:]} for thousands, or {text}0 for decimals, or set input.decimal_mark",
         )
     group = "." if mark == "," else ","
     if _WRITTEN_WITH[mark or "."].fullmatch(text):

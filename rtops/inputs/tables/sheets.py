@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import csv
 import io
+import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl
 
@@ -22,6 +24,7 @@ HeaderTest = Callable[[Sequence[str]], bool]
 MOST_TITLE_ROWS = 50
 MAX_CELLS = 20_000_000
 _END = "\x03"
+_UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
 class Unfinished(list[str]):
@@ -32,8 +35,19 @@ class Exact(str):
     """A spreadsheet's number. It has a decimal point, whatever the text cells around it use."""
 
 
-def rows_from_header(data: bytes, file: str, is_header: HeaderTest) -> tuple[list[Row], str]:
-    """The header row and the non-blank rows after it, or none if there is no header; and the delimiter."""
+class Percent(Exact):
+    """One that the spreadsheet shows as a percentage, as it is shown."""
+
+
+class Sheet(NamedTuple):
+    """`rows` are the header and the non-blank rows after it, or none if there is no header."""
+
+    titles: list[str]
+    rows: list[Row]
+
+
+def rows_from_header(data: bytes, file: str, is_header: HeaderTest) -> tuple[Sheet, str]:
+    """With the delimiter."""
     data = gunzipped(data, file)
     if data.startswith(b"PK\x03\x04"):
         return _workbook_rows(data, file, is_header), "\t"
@@ -63,19 +77,22 @@ def _text_rows(text: str, delimiter: str, file: str, strict: bool) -> Iterable[R
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            yield reader.line_num, [cell.strip().strip("\u200b") for cell in cells]
+            yield reader.line_num, [sys.intern(cell.strip().strip("\u200b")) for cell in cells]
     except csv.Error as error:
         if strict:
             raise InputError(f"it is not a table: {error}", file, reader.line_num, "look for a stray quote") from error
 
 
-def _after_titles(rows: Iterable[Row], is_header: HeaderTest) -> list[Row]:
-    filled = (row for row in rows if any(row[1]))
-    header = next((row for row in islice(filled, MOST_TITLE_ROWS) if is_header(row[1])), None)
-    return [header, *filled] if header else []
+def _after_titles(rows: Iterable[Row], is_header: HeaderTest) -> Sheet:
+    filled, titles = (row for row in rows if any(row[1])), list[str]()
+    for row in islice(filled, MOST_TITLE_ROWS):
+        if is_header(row[1]):
+            return Sheet(titles, [row, *filled])
+        titles.append(" ".join(filter(None, row[1])))
+    return Sheet([], [])
 
 
-def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> list[Row]:
+def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> Sheet:
     try:
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
             raise too_large(file, "unpacked, it is", MAX_UNPACKED_BYTES)
@@ -83,17 +100,29 @@ def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> list[Row]:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             tables = {
-                sheet.title: rows
+                sheet: found
                 for sheet in book.worksheets
-                if sheet.sheet_state == "visible" and (rows := _after_titles(_sheet_rows(sheet, file), is_header))
+                if sheet.sheet_state == "visible" and (found := _after_titles(_sheet_rows(sheet, file), is_header)).rows
             }
+            for sheet in tables:
+                _require_saved_values(sheet, file)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError("it is not a readable xlsx workbook", file, hint="save it again as .xlsx or CSV") from error
     if len(tables) > 1:
-        raise InputError(f"several sheets hold a table: {', '.join(tables)}", file, hint="keep one in each file")
-    return next(iter(tables.values()), [])
+        names = ", ".join(sheet.title for sheet in tables)
+        raise InputError(f"several sheets hold a table: {names}", file, hint="keep one in each file")
+    return next(iter(tables.values()), Sheet([], []))
+
+
+def _require_saved_values(sheet: Any, file: str) -> None:
+    """openpyxl gives such a formula as an empty cell."""
+    with sheet._get_source() as source:
+        cells = [name.decode() for name in _UNSAVED_FORMULA.findall(source.read())]
+    if cells:
+        where = ", ".join(cells[:8]) + (f" and {len(cells) - 8} more" if len(cells) > 8 else "")
+        raise InputError(f"the formulas in {where} have no saved value", file, hint="open it in Excel and save it")
 
 
 def _sheet_rows(sheet: Any, file: str) -> Iterable[Row]:
@@ -111,7 +140,7 @@ def _cell_text(cell: Any) -> str:
         return value.isoformat()[:10]
     if isinstance(value, int | float) and not isinstance(value, bool):
         as_shown = 100 if "%" in cell.number_format.replace('"%"', "").replace("\\%", "") else 1
-        return Exact(format((Decimal(repr(value)) * as_shown).normalize(), "f"))
+        return (Percent if as_shown == 100 else Exact)(format((Decimal(repr(value)) * as_shown).normalize(), "f"))
     return "" if value is None else str(value).strip()
 
 

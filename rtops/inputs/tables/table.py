@@ -5,35 +5,40 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from rtops.errors import Fault, InputError, suggest
+from rtops.inputs.tables import layouts, units
 from rtops.inputs.tables.dates import DateReader
 from rtops.inputs.tables.files import read_bytes
 from rtops.inputs.tables.names import REMARK, PlantFinder, column_key, column_keys, folded
 from rtops.inputs.tables.numbers import decimal_mark, parse_number
-from rtops.inputs.tables.sheets import Exact, Unfinished, rows_from_header
+from rtops.inputs.tables.sheets import Exact, Percent, Unfinished, rows_from_header
+from rtops.system.conventions import UNSTATED, Conventions
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
-from rtops.system.series import Array
+from rtops.system.series import Array, Mask
 
 T = TypeVar("T")
 _GRID_ANCHORS = frozenset(
     {"load_mw", "max_mw", "min_mw", "cost_per_mwh", "hours_pct", "group", "min_stored_energy_pct"}
 )
 _ANCHORS = frozenset(
-    {"month", "plant", "limit", "din_instante", "ear_data", "cod_usina", "id_reservatorio", *_GRID_ANCHORS}
+    {"month", "plant", "gauge", "limit", "din_instante", "ear_data", "cod_usina", "id_reservatorio", *_GRID_ANCHORS}
 )
-_UNITS = frozenset({"", "m3_s", "m3s", "hm3", "pct", "mw", "mwmed", "yyyy_mm", "aaaa_mm", "mm_aaaa"})  # under a header
-_MOST_FAULTS = 30
+_MOST_FAULTS, _MOST_COLLECTED = 30, 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of text under our names for them. Reading a column adds to `faults`, which `check` raises together."""
+    """Columns of text under our names for them. Reading a column adds to `faults`, which `check` raises together.
+
+    `notes` say what was converted or not used, and `doubts` what was used although it looks wrong.
+    """
 
     file: str
     header_row: int
@@ -41,7 +46,11 @@ class Table:
     columns: dict[str, list[str]]
     row_numbers: list[int]
     delimiter: str
+    titles: list[str] = field(default_factory=list)
+    conventions: Conventions = UNSTATED
     faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -49,11 +58,14 @@ class Table:
     def fault(self, index: int | None, cause: str, hint: str | None = None) -> None:
         """Record a problem in the row at this index, or in the header."""
         self.faults.append(Fault(cause, self.file, self.header_row if index is None else self.row_numbers[index], hint))
+        if len(self.faults) >= _MOST_COLLECTED:  # a huge file that is wrong throughout would fill the memory
+            self.check()
 
     def check(self) -> None:
         found = sorted(dict.fromkeys(self.faults), key=lambda fault: fault.row or 0)
         if len(found) > _MOST_FAULTS:
-            found[_MOST_FAULTS:] = [Fault(f"and {len(found) - _MOST_FAULTS} more problems", self.file)]
+            more = "at least " if len(self.faults) >= _MOST_COLLECTED else ""
+            found[_MOST_FAULTS:] = [Fault(f"and {more}{len(found) - _MOST_FAULTS} more problems", self.file)]
         if found:
             raise InputError(found)
 
@@ -85,15 +97,31 @@ class Table:
         return found
 
     def months(self, key: str = "month", years_ahead: int = 1) -> list[Month | None]:
-        return self.parsed(key, DateReader(self.text(key), years_ahead).month)
+        return self.parsed(key, self.dates(key, years_ahead).month)
+
+    def dates(self, key: str, years_ahead: int = 1) -> DateReader:
+        return DateReader(self.text(key), years_ahead, self.conventions.date_order)
+
+    def is_percent(self, key: str) -> Mask:
+        return np.array([isinstance(cell, Percent) or cell.endswith("%") for cell in self.text(key)], dtype=bool)
 
     def plants(self, cascade: Cascade) -> list[int | None]:
         return self.parsed("plant", PlantFinder(cascade).position)
 
-    def numbers(self, keys: Sequence[str], required: bool = False) -> dict[str, Array]:
-        """These columns, NaN where blank. Ask for all at once: together they settle the decimal mark."""
+    def numbers(self, keys: Sequence[str], required: bool = False, percents: bool = False) -> dict[str, Array]:
+        """These columns, NaN where blank. Ask for all at once: together they settle the decimal mark.
+
+        A cell in percent is a fault, unless its column is one of percentages or the caller allows for `percents`.
+        """
+        for key in (
+            key for key in keys if not percents and not key.endswith(("_pct", "volumeutilcon", "volumeespera"))
+        ):
+            for index in np.flatnonzero(self.is_percent(key)).tolist():
+                self.fault(
+                    index, f"{self.headers[key]}: '{self.text(key)[index]}' is a percentage", "give the amount itself"
+                )
         typed = (cell for key in keys for cell in self.text(key) if not isinstance(cell, Exact))
-        mark = decimal_mark(typed, self.delimiter)
+        mark = decimal_mark(typed, self.delimiter, self.conventions.decimal_mark)
 
         def parse(cell: str) -> float:
             number = float(cell) if isinstance(cell, Exact) else parse_number(cell, mark)
@@ -104,21 +132,27 @@ class Table:
         return {key: np.array(self.parsed(key, parse, f"{self.headers.get(key, key)}: "), dtype=float) for key in keys}
 
 
-def read_table(path: Path) -> Table:
-    return parse_table(read_bytes(path), str(path))
+def read_table(path: Path, conventions: Conventions = UNSTATED) -> Table:
+    return parse_table(read_bytes(path), str(path), conventions)
 
 
-def parse_table(data: bytes, file: str) -> Table:
-    rows, delimiter = rows_from_header(data, file, _is_header)
-    if not rows:
+def parse_table(data: bytes, file: str, conventions: Conventions = UNSTATED) -> Table:
+    sheet, delimiter = rows_from_header(data, file, _is_header)
+    if not sheet.rows:
         raise InputError("no header row was found", file, hint="name the columns in a row: month, then the others")
-    (header_row, header), *body = rows
-    body = [row for row in body if row[1] != header and not _is_comment(row[1])]
-    if body and all(folded(cell) in _UNITS for cell in body[0][1]):
-        del body[0]
-    while body and _is_footnote(body[-1][1]):
-        body.pop()
-    table = Table(file, header_row, {}, {}, [number for number, _ in body], delimiter)
+    while len(sheet.rows) > 1 and _is_footnote(sheet.rows[-1][1]):
+        sheet.rows.pop()
+    sheet.rows[1:] = [row for row in sheet.rows[1:] if not _is_comment(row[1])]
+    (header_row, header), *body = layouts.with_months_down(sheet, file)
+    body = [row for row in body if row[1] != header]
+    if body and units.is_row_of_units(body[0][1]):
+        header = _with_units(header, body.pop(0)[1], file, header_row)
+    is_monthly = "month" in column_keys(header) and not {"limit", "group", "thermal"} & set(column_keys(header))
+    totals = {number for number, cells in body if is_monthly and layouts.is_summary(cells)}
+    body = [row for row in body if not (totals and layouts.is_summary(row[1]))]
+    table = Table(file, header_row, {}, {}, [number for number, _ in body], delimiter, sheet.titles, conventions)
+    if totals:
+        table.notes.append(f"Row(s) {', '.join(map(str, sorted(totals)[:8]))} hold totals or means, and are not used.")
     for index, (_, cells) in enumerate(body):
         if any(cells[len(header) :]):
             hint = "a decimal comma needs ';' between columns" if delimiter == "," else "look for a stray separator"
@@ -132,6 +166,11 @@ def parse_table(data: bytes, file: str) -> Table:
         cells += [""] * (len(header) - len(cells))
     for k, (name, key) in enumerate(zip(header, column_keys(header), strict=True)):
         _add_column(table, name, key, k, [cells[k] for _, cells in body])
+    if "gauge" in table.columns and "plant" not in table.columns:
+        table.headers["plant"] = table.headers["gauge"]
+        table.columns["plant"] = [cell and f"gauge {cell}" for cell in table.columns.pop("gauge")]
+    elif folded(table.headers.get("plant", "")) in ("code", "codigo", "plant_code", "codigo_da_usina"):
+        table.columns["plant"] = [f"code {cell}" if cell.isdecimal() else cell for cell in table.columns["plant"]]
     if "year" in table.columns and "month" in table.columns:
         years = table.columns.pop("year")
         table.columns["month"] = [
@@ -139,6 +178,17 @@ def parse_table(data: bytes, file: str) -> Table:
         ]
     table.check()
     return table
+
+
+def _with_units(header: list[str], row: list[str], file: str, header_row: int) -> list[str]:
+    merged = []
+    for name, cell in zip_longest(header, row[: len(header)], fillvalue=""):
+        own, below = units.split_unit(name)[1], units.unit_named(cell)
+        if own and below and own != below:
+            raise InputError(f"'{name}' has the unit '{cell}' below it", file, header_row, "state one unit")
+        is_named = name and below and not own and column_key(name) not in ("month", "plant", "value")
+        merged.append(f"{name} ({cell.strip('()[]')})" if is_named else name)
+    return merged
 
 
 def _add_column(table: Table, name: str, key: str, position: int, cells: list[str]) -> None:
@@ -153,6 +203,8 @@ def _add_column(table: Table, name: str, key: str, position: int, cells: list[st
 
 
 def _is_header(cells: Sequence[str]) -> bool:
+    if layouts.january_column(cells) is not None or layouts.has_months_across(cells):
+        return True
     named = [cell for cell in cells if cell]
     is_label = len(named) == 2 and (named[0].endswith(":") or any(mark in named[1] for mark in "/:"))  # Data: 3/2/2014
     return (

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtops.errors import Fault, InputError, suggest
-from rtops.inputs.case.grid_checks import CHECKS, check_duplicates
-from rtops.inputs.case.grid_tables import GRID_TABLES, Finder, read_rows, rows_text
+from rtops.inputs.case.grid.checks import CHECKS, check_duplicates
+from rtops.inputs.case.grid.tables import GRID_TABLES, Finder, read_rows, rows_text
 from rtops.inputs.case.plants import About
 from rtops.inputs.tables.names import PlantFinder, folded
 from rtops.inputs.tables.table import Table

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtops.inputs.case.grid_tables import GridTable
+from rtops.inputs.case.grid.tables import GridTable
 from rtops.inputs.case.periods import month_named
 from rtops.inputs.tables.table import Table
 from rtops.system.grid.tables import Grid

@@ -1,0 +1,94 @@
+"""Level-volume, level-area and tailrace tables, fitted to the polynomials that the model uses."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from rtops.errors import InputError
+from rtops.inputs.tables.names import folded
+from rtops.inputs.tables.table import Table
+from rtops.inputs.tables.units import split_unit
+from rtops.system.plants import Cascade, Plant
+from rtops.system.series import Array
+
+
+class Axis(NamedTuple):
+    name: str
+    unit: str
+    words: str
+
+
+class CurveTable(NamedTuple):
+    """`key` is the plant's polynomial, which gives `y` from `x`."""
+
+    key: str
+    x: Axis
+    y: Axis
+
+
+_LEVEL = Axis(
+    "level_m", "m", "level cota nivel forebay tailrace nivel_de_jusante nivel_jusante canal_de_fuga cota_jusante"
+)
+_STORAGE = Axis("storage_hm3", "hm3", "storage volume volume_total")
+_AREA = Axis("area_km2", "km2", "area area_km2")
+_OUTFLOW = Axis("outflow_m3s", "m3s", "outflow flow vazao defluencia vazao_defluente")
+CURVE_TABLES = {
+    "level_volume": CurveTable("forebay_m", _STORAGE, _LEVEL),
+    "level_area": CurveTable("area_km2", _LEVEL, _AREA),
+    "tailrace": CurveTable("tailrace_m", _OUTFLOW, _LEVEL),
+}
+
+
+def with_curves(cascade: Cascade, table: Table, kind: CurveTable) -> Cascade:
+    """A plant's table replaces its polynomial. The error of each fit goes to the table's notes."""
+    table.expect(["plant"])
+    keys = [_column(table, axis) for axis in (kind.x, kind.y)]
+    if unused := [header for key, header in table.headers.items() if key not in ("plant", *keys)]:
+        table.notes.append(f"These columns are not used: {', '.join(unused)}.")
+    owners, (x, y) = table.plants(cascade), table.numbers(keys, required=True).values()
+    table.check()
+    plants = list(cascade.plants)
+    for i in dict.fromkeys(owner for owner in owners if owner is not None):
+        rows = np.flatnonzero(np.array(owners) == i)
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        try:
+            plants[i] = _fitted(plants[i], kind, x[rows], y[rows], table)
+        except InputError as error:
+            table.fault(int(rows[0]), f"{plants[i].id}: {error.faults[0].cause}", error.faults[0].hint)
+    table.check()
+    return Cascade(tuple(plants))
+
+
+def _column(table: Table, axis: Axis) -> str:
+    for key, header in table.headers.items():
+        words, unit = split_unit(header)
+        if folded(words) in axis.words.split() and unit in (None, axis.unit):
+            return key
+    raise InputError(f"there is no column named {axis.name}", table.file, table.header_row, f"add it, in {axis.unit}")
+
+
+def _fitted(plant: Plant, kind: CurveTable, x: Array, y: Array, table: Table) -> Plant:
+    """The closest polynomial, of degree up to 4, that does not fall between the table's rows."""
+    for k in np.flatnonzero((np.diff(y) < 0) | (np.diff(x) == 0))[:1].tolist():
+        cause = f"{kind.y.name} goes from {y[k]:g} to {y[k + 1]:g} between {x[k]:g} and {x[k + 1]:g} {kind.x.unit}"
+        raise InputError(cause, hint=f"it must rise with {kind.x.name}")
+    margin_hm3 = 0.1 * (plant.max_storage_hm3 - plant.min_storage_hm3) + 1e-6
+    if kind.x is _STORAGE and (x[0] > plant.min_storage_hm3 + margin_hm3 or x[-1] < plant.max_storage_hm3 - margin_hm3):
+        bounds = f"{plant.min_storage_hm3:g} to {plant.max_storage_hm3:g}"
+        cause = f"the table covers {x[0]:g} to {x[-1]:g} hm³, but storage is {bounds}"
+        raise InputError(cause, hint="cover the whole range, in total volume and not useful volume")
+    between = np.linspace(x[0], x[-1], 200)
+    fits = [Polynomial([y.mean()]), *(Polynomial.fit(x, y, degree) for degree in range(1, min(len(x), 5)))]
+    rising = [fit for fit in fits if (np.diff(fit(between)) >= -1e-9).all()]
+    best = min(rising, key=lambda fit: round(float(np.abs(fit(x) - y).max()), 6))
+    replaced = f", in place of {kind.key} in plants.toml" if getattr(plant, kind.key) else ""
+    table.notes.append(
+        f"{plant.id}: its {len(x)} rows are fitted to within {np.abs(best(x) - y).max():.3f} {kind.y.unit}{replaced}."
+    )
+    if kind.x is _OUTFLOW and plant.tailrace_max_flow_m3s is None and x[-1] > 0:
+        plant = replace(plant, tailrace_max_flow_m3s=float(x[-1]))  # a polynomial cannot be trusted beyond its table
+    return replace(plant, **{kind.key: tuple(best.convert().coef.tolist())})  # type: ignore[arg-type]

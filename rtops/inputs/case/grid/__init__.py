@@ -1,0 +1,1 @@
+"""The grid's tables in a case folder."""

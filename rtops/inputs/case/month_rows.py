@@ -1,0 +1,114 @@
+"""Which month each row of a table belongs to, and from those rows a figure for each month."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from rtops.inputs.tables.dates import ends_month
+from rtops.inputs.tables.table import Table
+from rtops.system.months import Month
+from rtops.system.series import Array, Index, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class MonthRows:
+    """By row: its month's offset from `first`, its owner's column, and the hours that it covers."""
+
+    table: Table
+    first: Month
+    offset: Index
+    owner: Index
+    hours: Array
+    is_last_day: Mask
+    is_daily: bool
+
+    def by_month(self, values: Array, owners: int, at_month_end: bool = False) -> Array:
+        """By month and owner, NaN if unknown. A mean needs every day of its month, and a storage the last."""
+        found = np.full((self.offset.max() + 1, owners), np.nan)
+        if not self.is_daily or at_month_end:
+            rows = self.is_last_day | (not self.is_daily)
+            found[self.offset[rows], self.owner[rows]] = values[rows]
+            return found
+        totals, days, given = np.zeros_like(found), np.zeros_like(found), ~np.isnan(values)
+        np.add.at(totals, (self.offset[given], self.owner[given]), values[given])
+        np.add.at(days, (self.offset[given], self.owner[given]), 1)
+        whole = np.array([month.days for month in self.first.span(len(found))])[:, None]
+        for t in np.flatnonzero(((days > 0) & (days < whole)).any(axis=1)).tolist():
+            fewest = int(days[t][days[t] > 0].min())
+            self.table.notes.append(f"{self.first + t} is partial and left out: {fewest} of {whole[t, 0]} days.")
+        return np.where(days == whole, totals / whole, np.nan)
+
+
+def month_rows(
+    table: Table,
+    owners: Sequence[int | None],
+    owner_ids: Sequence[str],
+    gaps_allowed: Collection[Month] | None,
+    years_ahead: int = 1,
+) -> MonthRows:
+    """Raises all that has been found wrong with the table. `owner_ids` is empty if the rows have no owner."""
+    if not len(table):
+        table.fault(None, "the table has no rows", "add a row for each month")
+    dates = table.dates("month", years_ahead)
+    days = table.parsed("month", dates.day)
+    months = {day: Month.holding(day) for day in set(days) if day}
+    is_daily = _is_daily(table, days, owners, {cell for cell in set(table.text("month")) if dates.names_a_day(cell)})
+    seen: dict[tuple[object, int], int] = {}
+    for index, (day, owner) in enumerate(zip(days, owners, strict=True)):
+        if day and owner is not None:
+            when = day if is_daily else months[day]
+            if (earlier := seen.setdefault((when, owner), index)) != index:
+                period, whose = "day" if is_daily else "month", f" for {owner_ids[owner]}" if owner_ids else ""
+                cause = f"duplicate {period} {when}{whose}, also on row {table.row_numbers[earlier]}"
+                table.fault(index, cause, f"keep one row for each {period}")
+    if gaps_allowed is not None and all(days):
+        _check_gaps(table, [months[day] for day in days if day], gaps_allowed)
+    table.check()
+    known, first = [day for day in days if day], min(months.values())
+    if is_daily:
+        table.notes.append("The table is daily, so each month's flows are their mean, and its storage the last day's.")
+    return MonthRows(
+        table,
+        first,
+        offset=np.array([months[day] - first for day in known]),
+        owner=np.array(owners),
+        hours=np.array([24.0 if is_daily else months[day].hours for day in known]),
+        is_last_day=np.array([ends_month(day) for day in known]),
+        is_daily=is_daily,
+    )
+
+
+def _is_daily(table: Table, days: list[date | None], owners: Sequence[int | None], whole_dates: set[str]) -> bool:
+    """A month's figure may be dated on its first or last day, or on the same day of every month."""
+    if not whole_dates:
+        return False
+    by_month = defaultdict(set)
+    for day, owner in zip(days, owners, strict=True):
+        if day:
+            by_month[day.year, day.month, owner].add(day)
+    if any(len(each) > 2 or any(map(_is_mid_month, each)) for each in by_month.values() if len(each) > 1):
+        return True
+    given = {day for day in days if day}
+    if len(given) == 1 or len({day.day for day in given}) > 1:
+        for index, day in enumerate(days):
+            if day and _is_mid_month(day) and table.text("month")[index] in whole_dates:
+                hint = f"give every day of the month, or write {Month.holding(day)} if this is the month's own figure"
+                table.fault(index, f"{day} is one day, and one day's reading is not a month's", hint)
+    return False
+
+
+def _is_mid_month(day: date) -> bool:
+    return day.day != 1 and not ends_month(day)
+
+
+def _check_gaps(table: Table, months: list[Month], gaps_allowed: Collection[Month]) -> None:
+    for before, after in pairwise(sorted(set(months))):
+        if missing := [month for month in (before + 1).span(after - before - 1) if month not in gaps_allowed]:
+            span = f"{missing[0]} is" if len(missing) == 1 else f"{missing[0]} to {missing[-1]} are"
+            table.fault(months.index(after), f"gap in the months: {span} missing", "add the missing months")

@@ -1,0 +1,175 @@
+"""Checks on inflows and storages against the river: its own history, its neighbours, and the water balance.
+
+What cannot be true is refused, and what is merely unusual draws a warning. The bounds are wide on purpose, since a real
+record flood or drought must never be refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rtops.system.case import Case
+from rtops.system.months import HM3_PER_M3S_HOUR, Month
+from rtops.system.plants import Cascade
+from rtops.system.series import Array, Series
+
+ACCEPT_HINT = "correct it, or if it is right, add accept_inflows = true to the [case] table of plants.toml"
+_FEWEST_MONTHS, _LONG_MONTHS = 12, 120
+_IMPOSSIBLY_HIGH, _IMPOSSIBLY_LOW = 25.0, 100.0  # times the record high, and the record low over this
+_MISSING_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0)
+_MOST_MONTHS_BACK = 6
+
+
+class Doubt(NamedTuple):
+    month: Month
+    plant: str
+    text: str
+    is_impossible: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.plant} in {self.month}: {self.text}."
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    """What a history has seen, by calendar month and plant. A month's range takes in the two beside it."""
+
+    cascade: Cascade
+    mean_m3s: Array
+    low_m3s: Array
+    high_m3s: Array
+    least_share: Array  # by plant: the lowest ratio of its flow to the sum of those above it
+    is_long: bool
+
+    @classmethod
+    def of(cls, cascade: Cascade, history: Series, trim_pct: float = 0.0) -> _Record | None:
+        """A history that is checked against itself leaves out `trim_pct` at each end, so that an error cannot hide."""
+        whole = ~np.isnan(history.values).any(axis=1)
+        flows, calendar = history.values[whole], (history.first.index + np.flatnonzero(whole)) % 12
+        if len(set(calendar.tolist())) < _FEWEST_MONTHS:
+            return None
+        seasons = [np.sort(flows[(calendar - month + 1) % 12 <= 2], axis=0) for month in range(12)]
+        trims = [int(np.ceil(trim_pct / 100 * len(season))) for season in seasons]
+        above_m3s = cascade.from_upstream(flows)
+        shares = np.sort(np.where(above_m3s > 0, flows / np.fmax(above_m3s, 1e-9), np.inf), axis=0)
+        return cls(
+            cascade,
+            np.array([np.median(flows[calendar == month], axis=0) for month in range(12)]),
+            np.array([season[k] for season, k in zip(seasons, trims, strict=True)]),
+            np.array([season[-1 - k] for season, k in zip(seasons, trims, strict=True)]),
+            np.fmin(shares[int(np.ceil(trim_pct / 100 * len(flows)))], 1.0),
+            len(flows) >= _LONG_MONTHS,
+        )
+
+    def against_history(self, flows: Series, slack: float = 1.0) -> Iterator[Doubt]:
+        calendar, values = (flows.first.index + np.arange(len(flows.values))) % 12, flows.values
+        slack *= 1.0 if self.is_long else 1.5
+        low_m3s, high_m3s = self.low_m3s[calendar], np.fmax(self.high_m3s[calendar], 1.0)
+        lowest_m3s, highest_m3s = self.low_m3s.min(axis=0), np.fmax(self.high_m3s.max(axis=0), 1.0)
+        is_high, is_low = values > 2 * slack * high_m3s, (values < low_m3s / (3 * slack)) & (low_m3s > 5)
+        impossible = (values > slack * _IMPOSSIBLY_HIGH * highest_m3s) | (is_high & np.isin(values, _MISSING_CODES))
+        impossible |= is_low & (values > 0) & (values < lowest_m3s / (slack * _IMPOSSIBLY_LOW))
+        for t, i in np.argwhere(is_high | is_low).tolist():
+            text = (
+                f"an inflow of {values[t, i]:,.6g} m³/s is far outside the {low_m3s[t, i]:,.0f} to "
+                f"{high_m3s[t, i]:,.0f} on record for that season{self._likely_cause(values[t], calendar[t], i)}"
+            )
+            yield Doubt(flows.first + t, self.cascade.ids[i], text, bool(impossible[t, i]))
+
+    def against_neighbours(self, flows: Series, known_m3s: Array, slack: float = 1.0) -> Iterator[Doubt]:
+        """`known_m3s` fills what `flows` lack. Only what one file says of both plants can be refused."""
+        cascade, values = self.cascade, np.where(np.isnan(flows.values), known_m3s, flows.values)
+        above_m3s, given_above_m3s = cascade.from_upstream(values), cascade.from_upstream(flows.values)
+        is_new = ~np.isnan(flows.values) | (cascade.from_upstream(np.isfinite(flows.values) * 1.0) > 0)
+        expected_m3s = self.least_share * above_m3s / slack
+        for t, i in np.argwhere(is_new & (values < 0.75 * expected_m3s - 5) & (self.least_share > 0.5)).tolist():
+            upper = [cascade.ids[k] for k in np.flatnonzero(cascade.downstream == i)]
+            text = (
+                f"its natural inflow of {values[t, i]:,.6g} m³/s is below the {above_m3s[t, i]:,.6g} at "
+                f"{' and '.join(upper)} above it. The columns may be swapped, or hold local inflows"
+            )
+            in_one_file = np.isfinite(flows.values[t, i] + given_above_m3s[t, i])
+            is_impossible = in_one_file and values[t, i] < 0.15 * expected_m3s[t, i] - 5 and self.least_share[i] > 0.8
+            yield Doubt(flows.first + t, cascade.ids[i], text, bool(is_impossible))
+
+    def _likely_cause(self, row_m3s: Array, month: int, i: int) -> str:
+        value, usual_m3s = row_m3s[i], self.mean_m3s[month]
+        if value in _MISSING_CODES or value == 0:
+            return ". It may be a code for a missing value, which should be a blank cell"
+
+        def fits(flow_m3s: float, plant: int) -> bool:
+            return bool(usual_m3s[plant] / 2.5 < flow_m3s < usual_m3s[plant] * 2.5)
+
+        if fits(value / 1000, i) or fits(value * 1000, i):
+            return ". It is 1,000 times off, so check the decimal mark, and that the unit is m³/s and not l/s"
+        for k, other in enumerate(self.cascade.ids):
+            if k != i and fits(value, k) and fits(row_m3s[k], i) and not fits(row_m3s[k], k):
+                return f". Its column may be swapped with that of {other}"
+        if any(fits(value * factor, i) for factor in (0.01, 0.1, 10, 100)):
+            return ". The decimal mark may be misplaced"
+        return ". Check its unit: a month's hm³ is 2.6 times its m³/s" if fits(value / 2.63, i) else ""
+
+
+def doubts_about_flows(case: Case, flows: Series) -> list[Doubt]:
+    """Observed or forecast flows. They are set against the rest of the history, and not against their own months."""
+    known_m3s = case.inflows_m3s.window(flows.first, len(flows.values))
+    others = case.inflows_m3s.values.copy()
+    for month in flows.known_months():
+        if case.inflows_m3s.first <= month <= case.inflows_m3s.last:
+            others[month - case.inflows_m3s.first] = np.nan
+    record = _Record.of(case.cascade, Series(case.inflows_m3s.first, others)) or _Record.of(
+        case.cascade, case.inflows_m3s
+    )
+    return [*record.against_history(flows), *record.against_neighbours(flows, known_m3s)] if record else []
+
+
+def doubts_about_history(cascade: Cascade, inflows: Series) -> list[Doubt]:
+    if len(inflows.values) < 2 * _FEWEST_MONTHS or not (record := _Record.of(cascade, inflows, trim_pct=1.0)):
+        return []
+    # Where the flow is nil in some season, as it is at a diversion, a low month in another says little.
+    record = replace(record, low_m3s=np.where(record.low_m3s.min(axis=0) < 1, 0.0, record.low_m3s))
+    return [*record.against_history(inflows, slack=2.0), *record.against_neighbours(inflows, inflows.values, slack=1.5)]
+
+
+def doubts_about_storage(case: Case, storage: Series, flows: Series | None, start: Month) -> Iterator[Doubt]:
+    """Each new storage against the last one known, and the water that came since."""
+    cascade, inflows = case.cascade, case.inflows_m3s.updated(flows) if flows else case.inflows_m3s
+    known = case.records["storage_end_hm3"].updated(storage) if "storage_end_hm3" in case.records else storage
+    empty_hm3, useful_hm3 = cascade.column("min_storage_hm3"), cascade.useful_storage_hm3
+    above_hm3 = cascade.sum_above(useful_hm3) - useful_hm3
+    for t, i in np.argwhere(~np.isnan(storage.values) & cascade.has_reservoir).tolist():
+        month, now_hm3 = storage.first + t, storage.values[t, i]
+        now_pct = 100 * (now_hm3 - empty_hm3[i]) / useful_hm3[i]
+        if not -25 < now_pct < 125 and abs(now_pct - 50) / 100 * useful_hm3[i] > 0.1 * now_hm3:
+            text = f"a storage of {now_hm3:,.0f} hm³ is {now_pct:.0f}% full. Check that it is total volume"
+            yield Doubt(month, cascade.ids[i], text)
+        if not (last := _last_storage(case, known, month, i, start)):
+            continue
+        back, before_hm3, was_seen = last
+        since = month - (back - 1)
+        to_hm3 = np.array([each.hours for each in since.span(back)]) * HM3_PER_M3S_HOUR
+        came_hm3, change_hm3 = inflows.window(since, back)[:, i] @ to_hm3, now_hm3 - before_hm3
+        before_pct = 100 * (before_hm3 - empty_hm3[i]) / useful_hm3[i]
+        moved = f"its storage went from {before_pct:.1f}% to {now_pct:.1f}% in {back} month(s)"
+        if (excess_hm3 := change_hm3 - 1.1 * came_hm3 - above_hm3[i]) > 0.05 * useful_hm3[i]:
+            text = f"{moved}, a gain of {change_hm3:,.0f} hm³, but only {came_hm3:,.0f} came down the river"
+            yield Doubt(month, cascade.ids[i], text, was_seen and bool(excess_hm3 > 0.5 * useful_hm3[i] + came_hm3))
+        least_out_hm3 = max(np.nan_to_num(came_hm3) - above_hm3[i], 0.0) - change_hm3
+        turbines_hm3 = cascade.plants[i].max_turbine_m3s * to_hm3.sum()
+        if now_pct < 40 and -change_hm3 > 0.3 * useful_hm3[i] and 0 < 1.2 * turbines_hm3 < least_out_hm3:
+            text = f"{moved}, which takes more water than its turbines pass. The decimal mark may be misplaced"
+            yield Doubt(month, cascade.ids[i], text)
+
+
+def _last_storage(case: Case, known: Series, month: Month, i: int, start: Month) -> tuple[int, float, bool] | None:
+    """How many months back, how much, and whether it was seen. Before the first month it is the initial storage."""
+    for back in range(1, _MOST_MONTHS_BACK + 1):
+        if not np.isnan(storage_hm3 := known.at(month - back)[i]):
+            return back, float(storage_hm3), True
+        if month - back == start - 1:
+            return back, case.cascade.plants[i].initial_storage_hm3, False
+    return None

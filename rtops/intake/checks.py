@@ -1,0 +1,66 @@
+"""What an arriving file must pass before its values count, whichever way it came."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from rtops.errors import Fault, InputError
+from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_storage
+from rtops.store.observations import INFLOW
+from rtops.system.case import Case
+from rtops.system.months import Month
+from rtops.system.series import Series
+
+_MOST_SAID = 20
+_HINT = "correct it, or if it is right, run `rtops ingest --accept` on the file"
+
+
+@dataclass(frozen=True)
+class Checks:
+    """`case` is all that is known so far. With `accept`, what would be refused is used, with a warning."""
+
+    case: Case
+    start: Month
+    now: datetime
+    file: str
+    accept: bool = False
+
+    def ended(self, series: dict[str, Series]) -> tuple[dict[str, Series], list[str]]:
+        """Without a month that has not ended, whose figures cannot be final. Its last day counts as its end."""
+        running = Month.holding(self.now + timedelta(days=1))
+        given = sorted({month for each in series.values() for month in each.known_months()})
+        if not given or given[-1] < running or self.start > running:  # a ledger set in the future is an exercise
+            return series, []
+        if given[-1] > Month.holding(self.now):
+            raise InputError(f"{given[-1]} has not begun yet", self.file, hint="check the year")
+        if self.accept:
+            return series, [f"{running} has not ended yet, but its values are used as final."]
+        if given[0] == running:
+            hint = "send it once the month is over, or run `rtops ingest --accept` on the file"
+            raise InputError(f"{running} has not ended yet, so its values cannot be final", self.file, hint=hint)
+        kept = {name: each.before(running) for name, each in series.items()}
+        return kept, [f"{running} has not ended yet, so its values are left out. Send them once it is over."]
+
+    def against_the_river(self, series: dict[str, Series]) -> list[str]:
+        """Gives the warnings, or raises InputError. What the ledger already believes is not doubted again."""
+        flows, storage = series.get(INFLOW), series.get("storage_end_hm3")
+        doubts = doubts_about_flows(self.case, _news(flows, self.case.inflows_m3s)) if flows else []
+        if storage:
+            news = _news(storage, self.case.records.get("storage_end_hm3"))
+            doubts += doubts_about_storage(self.case, news, flows, self.start)
+        doubts.sort(key=lambda doubt: not doubt.is_impossible)
+        more = [f"{len(doubts) - _MOST_SAID} more values are unusual."] if len(doubts) > _MOST_SAID else []
+        if doubts and doubts[0].is_impossible and not self.accept:
+            raise InputError(
+                Fault(str(doubt), self.file, hint=_HINT if doubt.is_impossible else None)
+                for doubt in doubts[:_MOST_SAID]
+            )
+        return [*map(str, doubts[:_MOST_SAID]), *more]
+
+
+def _news(series: Series, known: Series | None) -> Series:
+    same = series.values == known.window(series.first, len(series.values)) if known else False
+    return replace(series, values=np.where(same, np.nan, series.values))
