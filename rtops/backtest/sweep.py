@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,9 @@ def _row(replay: Replay, on_month: Callable[[], None]) -> Row:
         "horizon": settings.months,
     }
     found = scores.figures(run.track, scores.Ending.of(replay, None))
-    return which | found | {"fallbacks": run.fallbacks}
+    # The CSV's first columns keep their places, so figures that were added later follow `fallbacks`.
+    first = dict(takewhile(lambda figure: figure[0] != "limit_breaches", found.items()))
+    return which | first | {"fallbacks": run.fallbacks} | found
 
 
 def _digest(inputs: str, replay: Replay) -> str:

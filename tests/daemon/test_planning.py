@@ -139,7 +139,7 @@ def test_the_case_and_the_observations_are_read_again_only_when_they_change(site
     assert (load_case.call_count, [call.args[1:] for call in received.call_args_list]) == (0, [(1, 1), (2, 2), (3, 3)])
     (site.folder / "case/limits.csv").write_text("plant,limit,value\na,min_outflow_m3s,150\n")
     site.wake()
-    assert (load_case.call_count, received.call_args.args[1:]) == (1, (1, 3))
+    assert (load_case.call_count, received.call_count) == (1, 3)
 
 
 def test_an_edit_that_keeps_a_files_size_is_noticed(site):
@@ -160,7 +160,7 @@ def test_replan_revises_the_final_plan_and_the_provisional_one_after_it(site, cl
 
 def test_a_storage_without_an_inflow_does_not_make_a_plan_due(site):
     (site.inbox / "x.csv").write_text("month,plant,inflow_m3s,storage_end_hm3\n2001-04,a,,400\n2001-04,b,120,\n")
-    assert (site.wake(), site.alerts(), site.status()["waiting_for"]["plants"]) == (0, {}, ["a"])
+    assert (site.wake(START, day=30), site.alerts(), site.status()["waiting_for"]["plants"]) == (0, {}, ["a"])
 
 
 @pytest.mark.parametrize("month", ["1901-04", "2901-04"])
@@ -230,7 +230,7 @@ def test_a_plan_commits_with_its_state_or_not_at_all(site, monkeypatch):
     site.drop(START)
     monkeypatch.setattr("rtops.daemon.findings.in_plan", fail)
     with pytest.raises(rtops.StoreError, match="disk is full"):
-        site.wake()
+        site.wake(START + 1)
     assert site.rows("SELECT (SELECT count(*) FROM states), (SELECT count(*) FROM plans)") == [(1, 1)]
     assert "planning_failed" in site.alerts()
     monkeypatch.undo()

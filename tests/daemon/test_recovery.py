@@ -27,7 +27,7 @@ def test_twenty_kills_end_in_the_same_ledger_as_an_undisturbed_run(tmp_path):
     for kill in range(20):
         with killed.daemon("--once") as process:
             if kill:
-                killed.logged("INFO")
+                killed.logged("INFO.*plan for" if kill % 2 else "INFO")
             else:
                 wait_until(killed.ledger.exists)
             time.sleep(rng.uniform(0, 0.03))

@@ -134,7 +134,7 @@ def test_a_bad_forecaster_is_named(name, message):
 
 
 def test_a_file_gives_the_latest_issue_known_at_the_time(tmp_path):
-    rows = ["2002-03,1,2002-04,1", "2002-04,1,2002-04,10", "2002-04,2,2002-04,30", "2002-05,1,2002-05,999"]
+    rows = ["2002-03,1,2002-04,1", "2002-04,1,2002-04,10", "2002-04,2,2002-04,30", "2002-05,1,2002-05,190"]
     (tmp_path / "f.csv").write_text("\n".join(["issued,scenario,month,a", *rows]))
     made = rtops.plan(case([100] * 12), months=2, forecast="file:f.csv")
     assert made.plants["natural_inflow_m3s"][:, 0].tolist() == [20, 100]

@@ -181,7 +181,7 @@ def test_a_daemon_takes_next_months_deck(imported, tmp_path):
     with (tmp_path / "case/limits.csv").open("a") as limits:
         limits.write("baixo,max_turbine_m3s,7,,2020-01,\n")
     (site.inbox / "measured.csv").write_text("month,meio\n2020-03,333\n")
-    site.wake()
+    site.wake(MARCH, day=31)
     contents = decks.files()
     flows = np.frombuffer(contents["vazoes.dat"], "<i4").reshape(36, -1).copy()
     flows[26] = 2 * flows[25]

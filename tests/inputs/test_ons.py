@@ -139,7 +139,7 @@ def test_the_daemon_polls_only_when_asked_and_keeps_a_correction(cli, ons, tmp_p
     site.configure(ons={"poll": True})
     assert cli("run", "--once", "--json").json["plans"] == 2
     site.drop(START, a=70, b=90)
-    site.wake()
+    site.wake(START + 1)
     ons.years = {2001: ons_daily(START.span(2), FLOWS, days=3)}
     MonthlyCycle(load_settings(site.config)).poll_ons()
     assert site.rows("SELECT value FROM observations WHERE plant = 'a' AND name = 'inflow_m3s'") == [(80,), (70,)]

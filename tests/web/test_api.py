@@ -53,6 +53,7 @@ def test_openapi_is_valid_and_describes_every_route(site):
 
 
 def test_posting_needs_the_token_and_a_good_small_body(site, serve):
+    site.wake(START, day=30)
     url = f"{serve(site)}api/observations"
     refused = [
         requests.post(url, APRIL),
@@ -97,6 +98,7 @@ def test_health_fails_when_planning_or_delivery_is_overdue(site, serve, trouble,
     if trouble == "queue":
         site.configure(influxdb={"url": f"http://127.0.0.1:{free_port()}"})
     address = serve(site)
+    site.now = (START + 1).begins - timedelta(hours=1)
     if trouble != "late":
         requests.post(f"{address}api/observations", APRIL, headers=BEARER)
     if trouble == "queue":
