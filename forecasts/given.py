@@ -26,9 +26,11 @@ class Given:
     issues: tuple[IssuedForecast, ...]
     hedge: bool = False
     notes: tuple[str, ...] = ()
+    planned_index: int | None = None  # the first month to plan, if the history stops short of it
 
     def forecast(self, history: History, months: int) -> Forecast:
-        known = [issue for issue in self.issues if issue.issued_index <= history.next_index]
+        now_index = history.next_index if self.planned_index is None else self.planned_index
+        known = [issue for issue in self.issues if issue.issued_index <= now_index]
         if not known:
             raise ForecastError("the file has no forecast that was issued by then")
         issue = max(known, key=lambda issue: issue.issued_index)
@@ -39,7 +41,8 @@ class Given:
         flows = np.full((len(issue.natural_m3s), months, len(history.plant_ids)), np.nan)
         flows[:, given] = issue.natural_m3s[:, rows[given]]
         notes: tuple[str, ...] = ()
-        if lacking := int(np.isnan(flows).any(axis=(0, 2)).sum()):
-            flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
+        if lacking := int(np.isnan(flows[:, now_index - history.next_index :]).any(axis=(0, 2)).sum()):
             notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",)
+        if np.isnan(flows).any():
+            flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
         return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, (*self.notes, *notes), self.hedge)

@@ -35,6 +35,7 @@ def init(
     if config:
         settings = o.settings_from(config, case, start)
         case, start = None if settings.case == EXAMPLE_CASE else settings.case, settings.start
+    has_token = bool(os.environ.get("RTOPS_WEB__TOKEN") or (config and settings.web.token.get_secret_value()))
     if case and grid:
         raise InputError("--grid is for the bundled example", hint="leave it out: a case brings its own grid")
     loaded = load_case(case) if case else load_example(EXAMPLE_CASE, grid)
@@ -49,7 +50,7 @@ def init(
     is_near = case.resolve().is_relative_to(folder.resolve().parent)
     path = Path(os.path.relpath(case.resolve(), folder.resolve())) if is_near else case.resolve()
     write_whole(folder / "inbox" / ".keep", "")
-    write_whole(target, annotated_config(case=path.as_posix(), start=start and str(first)))
+    write_whole(target, annotated_config(case=path.as_posix(), start=start and str(first), always_ask_token=has_token))
     (folder / "inbox" / ".keep").unlink()
     if as_json:
         say_json(

@@ -36,7 +36,7 @@ def say_guideline(plan: PlanRecord) -> None:
     hedge = f", hedged with risk aversion {plan.settings['risk_aversion']:g}" if plan.hedged else ""
     say(
         case_label(plan.case, plan.synthetic),
-        f"{title}: {plan.status}, {plan.energy_avg_mw:,.1f} MW on average "
+        f"{title}: {plan.verdict}, {plan.energy_avg_mw:,.1f} MW on average "
         f"({plan.method.upper()}, forecast {plan.forecaster}{hedge}, {plan.solve_seconds:.2f} s)",
         "",
     )
@@ -66,9 +66,10 @@ def _say_violations(plan: PlanRecord) -> None:
         heading += ", the first of which follow; --json has all"
     say(heading)
     rows = (
-        [v.month, v.kind, v.plant or plan.place_of(v), v.amount, v.unit] for v in plan.violations[:_MOST_VIOLATIONS]
+        [v.month, v.kind, v.plant or plan.place_of(v), v.amount, v.unit, "unavoidable" if v.unavoidable else ""]
+        for v in sorted(plan.violations, key=lambda v: v.unavoidable)[:_MOST_VIOLATIONS]
     )
-    say_table(("Month", "Limit", "Where", "Amount", "Unit"), rows)
+    say_table(("Month", "Limit", "Where", "Amount", "Unit", ""), rows)
 
 
 def _say_notes(plan: PlanRecord) -> None:

@@ -26,7 +26,7 @@ def status(as_json: o.Json = False, config: o.Config = None) -> None:
             case_label(found["case"], found["synthetic"]),
             f"{found['plans']} plan(s). The latest is for {latest['issued']}"
             f"{' (provisional)' if latest['provisional'] else ''}: "
-            f"{latest['status']}, {latest['energy_avg_mw']:,.1f} MW on average.",
+            f"{found['verdict']}, {latest['energy_avg_mw']:,.1f} MW on average.",
             f"Now: {waiting_text(found['waiting_for'])}.",
             "",
         )

@@ -38,14 +38,16 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
     settings = tried(lambda: o.settings_from(config, case))
     folder = settings.case if settings else case
     loaded = tried(lambda: load_case(folder, **dict(settings.input if settings else {}))) if folder else None
+    about_access: list[str] = []
     if settings:
+        about_access = tried(settings.web.check) or []
         tried(lambda: trigger_of(settings.schedule))
         tried(lambda: check_urls(settings))
         if loaded:
             tried(lambda: _check_together(settings, loaded))
     if faults or loaded is None:
         raise InputError(faults)
-    inflows, doubts = loaded.inflows_m3s, doubts_about(loaded)
+    inflows, doubts = loaded.inflows_m3s, [*doubts_about(loaded), *about_access]
     if as_json:
         about = {"case": loaded.name, "synthetic": loaded.synthetic, "plants": len(loaded.cascade)}
         say_json(

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+from datetime import UTC, datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.combining import OrTrigger
 from apscheduler.triggers.cron import CronTrigger
 
@@ -14,15 +17,32 @@ from rtops.settings import Schedule
 _WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
 
 
+class _OnTheWallClock(BaseTrigger):  # type: ignore[misc]
+    """APScheduler skips a day, or fires twice, where clocks change. So its trigger runs on a clock that never does."""
+
+    def __init__(self, in_utc: Any, zone: ZoneInfo) -> None:
+        self._in_utc, self._zone = in_utc, zone
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
+        since = previous_fire_time + timedelta(seconds=1) if previous_fire_time else now
+        wall: datetime | None = self._in_utc.get_next_fire_time(None, since.astimezone(self._zone).replace(tzinfo=UTC, fold=0))
+        if wall is None:
+            return None
+        # Through UTC, a time that the clocks skip becomes the one an hour later.
+        instants = (wall.replace(tzinfo=self._zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+        return next(instant.astimezone(self._zone) for instant in instants if instant >= since.astimezone(UTC))
+
+
 def trigger_of(schedule: Schedule) -> Any:
     try:
         minute, hour, day, month, weekday = schedule.cron.split()
-        times = {"minute": minute, "hour": hour, "month": month, "timezone": schedule.timezone}
+        times = {"minute": minute, "hour": hour, "month": month, "timezone": UTC}
         weekdays = ",".join(map(_weekday_names, weekday.lower().split(",")))
         if day.startswith("*") or weekday.startswith("*"):
             trigger = CronTrigger(day=day, day_of_week=weekdays, **times)
         else:  # cron fires on either
             trigger = OrTrigger([CronTrigger(day=day, **times), CronTrigger(day_of_week=weekdays, **times)])
+        trigger = _OnTheWallClock(trigger, ZoneInfo(schedule.timezone))
         if trigger.get_next_fire_time(None, schedule.now()) is None:
             raise ValueError("that day never comes")
     except ValueError as error:

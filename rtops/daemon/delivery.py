@@ -5,25 +5,24 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
 
-from filelock import FileLock
-
 from rtops.daemon import findings, notify
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
-from rtops.store import alerts, outbox
+from rtops.store import alerts, locks, outbox
 from rtops.store.influx import InfluxWriter
 from rtops.store.ledger import Ledger
-from rtops.store.outbox import INFLUXDB, Message, NotDelivered
+from rtops.store.outbox import INFLUXDB, UNSET, Message, NotDelivered
 from rtops.store.points import lines_for
 
 ALERT_AFTER_ATTEMPTS = 3
 ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
 LONGEST_WAIT_SECONDS = 60.0
-_UNSET = "the channel is no longer in the settings; its messages are sent if it returns"
+_LOCK = "delivery.lock"
 Sender = Callable[[dict[str, Any]], None]
 log = logging.getLogger(__name__)
 
@@ -32,7 +31,6 @@ class OutboxSender:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._secrets = settings, secrets_of(settings)
         self._pauses: dict[str, tuple[float, float]] = {}  # by channel: until when, and for how long
-        self._turn = FileLock(f"{settings.ledger.resolve()}.delivery.lock")  # `republish` delivers beside the daemon
         self._working: set[str] = set()
 
     def deliver(self, ledger: Ledger, now: datetime, only: str | None = None) -> dict[str, str]:
@@ -49,55 +47,70 @@ class OutboxSender:
             until, pause_seconds = self._pauses.get(channel, (0.0, 0.5))
             if time.monotonic() < until:
                 continue
-            with self._turn:
-                reason = self._drain(ledger, channel, send, now)
-            if reason:
-                failures[channel], pause_seconds = reason, min(2 * pause_seconds, LONGEST_WAIT_SECONDS)
-                self._pauses[channel] = time.monotonic() + pause_seconds, pause_seconds
-                log.warning("delivery to %s failed: %s", channel, reason)
+            if failure := self._drain_in_turn(ledger, channel, send, now):
+                failures[channel], pause_seconds = failure.reason, min(2 * pause_seconds, LONGEST_WAIT_SECONDS)
+                self._pauses[channel] = time.monotonic() + max(pause_seconds, failure.wait_seconds), pause_seconds
+                log.warning("delivery to %s failed: %s", channel, failure)
             else:
                 self._pauses.pop(channel, None)
         self._tidy(ledger, outbox.summary(ledger).keys() if only else senders.keys(), now)
         return failures
 
-    def _drain(self, ledger: Ledger, channel: str, send: Sender, now: datetime) -> str | None:
+    def _drain_in_turn(self, ledger: Ledger, channel: str, send: Sender, now: datetime) -> NotDelivered | None:
+        """`republish` writes to InfluxDB beside the daemon, so the two take turns."""
+        if channel != INFLUXDB:
+            return self._drain(ledger, channel, send, now)
+        try:
+            locks.remove_if_foreign(self._settings.ledger, _LOCK)
+            with locks.locked(self._settings.ledger, _LOCK):
+                return self._drain(ledger, channel, send, now)
+        except OSError as error:
+            failure = NotDelivered(f"its lock file cannot be used: {error}")
+            with ledger.transaction():
+                alerts.report(ledger, findings.delivery_failing(channel, failure.reason), now)
+            return failure
+
+    def _drain(self, ledger: Ledger, channel: str, send: Sender, now: datetime) -> NotDelivered | None:
         """InfluxDB keeps strict order, since later plans overwrite earlier ones. Notifications may overtake."""
-        reason, misses = None, 0
-        outbox.revive(ledger, channel, _UNSET)
+        last_failure, misses = None, 0
+        outbox.revive(ledger, channel, UNSET)
         for message in sorted(outbox.waiting(ledger, channel), key=lambda m: 0 if channel == INFLUXDB else m.attempts):
             try:
                 send(message.payload)
             except NotDelivered as failure:
-                reason = redacted(str(failure), self._secrets)
-                self._note_failure(ledger, channel, message, failure, reason, now)
-                misses += not failure.hopeless
+                last_failure = replace(failure, reason=redacted(failure.reason, self._secrets))
+                self._note_failure(ledger, channel, message, last_failure, now)
+                misses += not (failure.hopeless or failure.reached)
                 if misses >= (1 if channel == INFLUXDB else 2):
                     break
             else:
                 outbox.delivered(ledger, message)
                 self._working.add(channel)
         self._working.discard(channel)
-        return reason
+        return last_failure
 
     def _note_failure(
-        self, ledger: Ledger, channel: str, message: Message, failure: NotDelivered, reason: str, now: datetime
+        self, ledger: Ledger, channel: str, message: Message, failure: NotDelivered, now: datetime
     ) -> None:
-        attempts = message.attempts + 1
-        left_behind = channel != INFLUXDB and channel in self._working and attempts >= ABANDON_AFTER_ATTEMPTS
+        """A message is given up only if it is hopeless, or if the channel has shown that it works."""
+        attempts, channel_works = message.attempts + 1, channel in self._working or bool(failure.reached)
+        left_behind = channel != INFLUXDB and channel_works and attempts >= ABANDON_AFTER_ATTEMPTS
         with ledger.transaction():
-            outbox.failed(ledger, message, reason, abandon=failure.hopeless or left_behind)
+            outbox.failed(ledger, message, failure.reason, abandon=failure.hopeless or left_behind)
+            if failure.reached:
+                outbox.partly_delivered(ledger, message, failure.reached)
             if failure.hopeless or left_behind:
-                alerts.report(ledger, findings.undeliverable(channel, reason), now)
-            elif failure.needs_person or attempts >= ALERT_AFTER_ATTEMPTS:
-                alerts.report(ledger, findings.delivery_failing(channel, reason), now)
+                alerts.report(ledger, findings.undeliverable(channel, failure.reason), now)
+            elif failure.needs_person or (attempts >= ALERT_AFTER_ATTEMPTS and not failure.reached):
+                alerts.report(ledger, findings.delivery_failing(channel, failure.reason), now)
 
     def _tidy(self, ledger: Ledger, channels: Iterable[str], now: datetime) -> None:
-        """Resolve the alerts of channels that have drained, and give up on those no longer in the settings."""
+        """Resolve the alerts of channels that have drained, and set aside the messages of those not in the settings."""
         with ledger.transaction():
             for channel in outbox.summary(ledger).keys() - channels:
                 for message in outbox.waiting(ledger, channel):
-                    outbox.failed(ledger, message, _UNSET, abandon=True)
-                    alerts.report(ledger, findings.undeliverable(channel, _UNSET), now)
+                    outbox.failed(ledger, message, UNSET, abandon=True)
+                    alerts.report(ledger, findings.channel_unset(channel), now)
             queues = outbox.summary(ledger)
             for alert in alerts.open_alerts(ledger):
                 count = {"delivery_failing": "waiting", "undeliverable": "abandoned"}.get(alert["kind"])
@@ -106,5 +119,7 @@ class OutboxSender:
 
     def _write_points(self, ledger: Ledger, payload: dict[str, Any]) -> None:
         to = self._settings.influxdb
-        writer = InfluxWriter(to.url, to.bucket, to.org, to.token.get_secret_value(), to.api, to.timeout_seconds)
+        writer = InfluxWriter(
+            to.url, to.bucket, to.org, to.token.get_secret_value(), to.api, to.timeout_seconds, to.ca_file
+        )
         writer.write(lines_for(ledger, payload, to.tags))

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from rtops.daemon.shortfalls_ahead import predicted_shortfalls
+from rtops.language import joined, tr
+from rtops.language.terms import limit_name, subsystem_name, unit_name
 from rtops.planning import warning
 from rtops.store.alerts import Finding
-from rtops.store.record import PlanRecord
+from rtops.store.record import PlanRecord, ViolationRecord
 from rtops.store.status import waiting_text
 from rtops.system.grid.dispatch import Dispatch
 from rtops.system.grid.window import GridWindow
@@ -19,6 +22,7 @@ from rtops.system.shortfall import shortfall_mw
 
 ABOUT_PLANS = ("predicted_shortfall", "limit_broken", "fallback")
 MOST_PROVISIONAL_MONTHS = 2
+_CHECK_THE_MONTH = tr("Check that the difference was covered, and that the reported storages are right.")
 
 
 def in_plan(plan: PlanRecord) -> list[Finding]:
@@ -30,31 +34,34 @@ def in_month(followed: PlanRecord, generation_mw: Array) -> list[Finding]:
     month, demand_mw = followed.months[0], followed.system.demand_mw[0] or 0.0
     if not (short_mw := float(shortfall_mw(demand_mw, generation_mw.sum()))):
         return []
-    body = (
-        f"Generation was {demand_mw - short_mw:,.1f} MW against a demand of {demand_mw:,.1f} MW: metered where it was "
-        "reported, and otherwise worked out from the guideline and the observations.\n"
-        "Check that the difference was covered, and that the reported storages are right."
+    what = tr(
+        "Generation was {given:,.1f} MW against a demand of {demand:,.1f} MW: metered where it was reported, and "
+        "otherwise worked out from the guideline and the observations.",
+        given=demand_mw - short_mw,
+        demand=demand_mw,
     )
-    title = f"Demand shortfall of {short_mw:,.1f} MW in {month}"
-    details = {"month": month, "shortfall_mw": short_mw}
-    return [Finding("shortfall", warning.severity(0, short_mw / demand_mw), title, body, details=details)]
+    title = tr("Demand shortfall of {mw:,.1f} MW in {month}", mw=short_mw, month=month)
+    severity, details = warning.severity(0, short_mw / demand_mw), {"month": month, "shortfall_mw": short_mw}
+    return [
+        Finding("shortfall", severity, title, joined("\n", [what, _CHECK_THE_MONTH]), "", details, {month: short_mw})
+    ]
 
 
-def in_month_of_grid(month: Month, grid: GridWindow, dispatch: Dispatch) -> list[Finding]:
+def in_month_of_grid(month: Month, grid: GridWindow, dispatch: Dispatch) -> Iterator[Finding]:
     """A deficit in any subsystem, in the one month that this dispatch is of."""
-    found = []
     loads_mw, deficits_mw = grid.monthly(grid.load_mw)[0].tolist(), grid.monthly(dispatch.deficit_mw)[0].tolist()
     for subsystem, load_mw, deficit_mw in zip(grid.subsystems, loads_mw, deficits_mw, strict=True):
         if short_mw := float(shortfall_mw(load_mw, load_mw - deficit_mw)):
-            title = f"Demand shortfall of {short_mw:,.1f} MW in {subsystem} in {month}"
-            body = (
-                f"The load was {load_mw:,.1f} MW, and hydro plants, thermal plants and imports could not meet it. "
-                "Hydro generation is metered where it was reported, and otherwise worked out from the observations.\n"
-                "Check that the difference was covered, and that the reported storages are right."
+            place = subsystem_name(subsystem)
+            title = tr("Demand shortfall of {mw:,.1f} MW in {place} in {month}", mw=short_mw, place=place, month=month)
+            what = tr(
+                "The load was {mw:,.1f} MW, and hydro plants, thermal plants and imports could not meet it. Hydro "
+                "generation is metered where it was reported, and otherwise worked out from the observations.",
+                mw=load_mw,
             )
+            severity, body = warning.severity(0, short_mw / load_mw), joined("\n", [what, _CHECK_THE_MONTH])
             details = {"month": str(month), "shortfall_mw": short_mw, "subsystem": subsystem}
-            found.append(Finding("shortfall", warning.severity(0, short_mw / load_mw), title, body, subsystem, details))
-    return found
+            yield Finding("shortfall", severity, title, body, subsystem, details, {str(month): short_mw})
 
 
 def late_observations(waiting: dict[str, Any], now: datetime, late_after_days: int) -> list[Finding]:
@@ -62,70 +69,89 @@ def late_observations(waiting: dict[str, Any], now: datetime, late_after_days: i
     if not waiting["plants"] or months < 1 or (months == 1 and now.day <= late_after_days):
         return []
     stopped = months > MOST_PROVISIONAL_MONTHS
-    meanwhile = "No newer plan is issued until they come" if stopped else "Until then, plans are provisional"
-    body = f"The daemon is {waiting_text(waiting)}.\nPut them in the inbox, or run `rtops ingest FILE`. {meanwhile}."
-    title = f"Observations for {waiting['month']} are late"
-    return [Finding("late_observations", "critical" if stopped else "warning", title, body, details=waiting)]
+    body = tr(
+        "The daemon is {waiting}.\nPut them in the inbox, or run `rtops ingest FILE`. {meanwhile}",
+        waiting=waiting_text(waiting),
+        meanwhile=tr("No newer plan is issued until they come.")
+        if stopped
+        else tr("Until then, plans are provisional."),
+    )
+    title = tr("Observations for {month} are late", month=waiting["month"])
+    severity = "critical" if stopped else "warning"
+    return [Finding("late_observations", severity, title, body, details=waiting, amounts={waiting["month"]: 0.0})]
 
 
 def rejected(name: str, reason: str) -> Finding:
-    body = f"{reason}\nNothing in it was used. Mend it and send it again. A file from the inbox is now in `rejected`."
-    return Finding("rejected_observations", "warning", f"{name} was rejected", body, name)
+    advice = tr("Nothing in it was used. Correct it and send it again. A file from the inbox is now in `rejected`.")
+    title, body = tr("{file} was rejected", file=name), joined("\n", [reason, advice])
+    return Finding("rejected_observations", "warning", title, body, name, amounts={reason: 0.0})
 
 
 def planning_failed(reason: str) -> Finding:
-    body = f"{reason}\nThe daemon keeps trying. `rtops validate` checks the case and the settings."
-    return Finding("planning_failed", "critical", "Planning has stopped", body)
+    advice = tr("The daemon keeps trying. `rtops validate` checks the case and the settings.")
+    return Finding("planning_failed", "critical", tr("Planning has stopped"), joined("\n", [reason, advice]))
 
 
 def source_failing(reason: str) -> Finding:
-    body = f"{reason}\nIt is tried again at the next scheduled time. Files put in the inbox still work."
-    return Finding("source_failing", "warning", "ONS's data cannot be fetched", body)
+    advice = tr("It is tried again at the next scheduled time. Files put in the inbox still work.")
+    return Finding("source_failing", "warning", tr("ONS's data cannot be fetched"), joined("\n", [reason, advice]))
 
 
 def delivery_failing(channel: str, reason: str) -> Finding:
-    body = f"{reason}\nPlanning goes on, and the queue is sent once this is mended."
-    return Finding("delivery_failing", "warning", f"Deliveries to {channel} keep failing", body, channel)
+    body = joined("\n", [reason, tr("Planning goes on, and the queue is sent once the cause is fixed.")])
+    return Finding("delivery_failing", "warning", tr("Deliveries to {to} keep failing", to=channel), body, channel)
 
 
 def undeliverable(channel: str, reason: str) -> Finding:
-    body = f"{reason}\nLater messages are not held up. For InfluxDB, mend the cause and run `rtops republish`."
-    return Finding("undeliverable", "warning", f"A message to {channel} was given up", body, channel)
+    advice = tr("Later messages are not held up. For InfluxDB, fix the cause and run `rtops republish`.")
+    title = tr("A message to {to} was dropped", to=channel)
+    return Finding("undeliverable", "warning", title, joined("\n", [reason, advice]), channel)
 
 
-def _limits_broken(plan: PlanRecord) -> list[Finding]:
-    by_kind = defaultdict(list)
+def channel_unset(channel: str) -> Finding:
+    body = tr(
+        "rtops ran with settings that lack this channel, perhaps from a shell without the service's environment. The "
+        "next run that has the channel sends its messages.\nIf you removed it on purpose, acknowledge this alert."
+    )
+    return Finding("undeliverable", "warning", tr("Messages to {to} are held back", to=channel), body, channel)
+
+
+def _limits_broken(plan: PlanRecord) -> Iterator[Finding]:
+    """One for each kind of limit and place."""
+    by_subject = defaultdict(list)
     for violation in plan.violations:
         if violation.kind != "demand":
-            by_kind[violation.kind].append(violation)
-    found = []
-    for kind, breaches in by_kind.items():
-        lines = [f"{v.month}: {plan.place_of(v)}, by {v.amount:,.2f} {v.unit}" for v in breaches[:5]]
-        body = "\n".join(
-            [
-                f"{len(breaches)} breach(es), from:",
-                *lines,
-                "Check the limit or `planning.priority`, then run `rtops replan`.",
-            ]
-        )
-        soon = Month.parse(breaches[0].month) - Month.parse(plan.months[0]) < 3
-        title = f"The plan for {plan.months[0]} cannot keep {kind} in {breaches[0].month}"
-        found.append(
-            Finding(
-                "limit_broken",
-                "warning" if soon else "info",
-                title,
-                body,
-                kind,
-                breaches[0].model_dump(exclude_unset=True),
-            )
-        )
-    return found
+            by_subject[" ".join(filter(None, [violation.kind, violation.place]))].append(violation)
+    for subject, breaches in by_subject.items():
+        yield _limit_broken(plan, subject, breaches)
+
+
+def _limit_broken(plan: PlanRecord, subject: str, breaches: list[ViolationRecord]) -> Finding:
+    first, details = breaches[0], breaches[0].model_dump(exclude_unset=True)
+    named = {"limit": limit_name(first.kind), "place": plan.place_of(first), "month": first.month}
+    lines = [tr("The plan violates this limit ({key}) in {count} month(s):", key=first.kind, count=len(breaches))]
+    lines += [
+        tr("{month}: by {amount:,.2f} {unit}", month=each.month, amount=each.amount, unit=unit_name(each.unit))
+        for each in breaches[:5]
+    ]
+    if all(each.unavoidable for each in breaches):
+        title = tr("{place}: its {limit} is violated in {month}, and this is unavoidable", **named)
+        why = tr("No reservoir at or above this plant can change its flow. This is said once, and each plan lists it.")
+        details, worst = details | {"issued": plan.months[0]}, {"worst": max(each.amount for each in breaches)}
+        return Finding("limit_broken", "info", title, joined("\n", [*lines, why]), subject, details, worst, True)
+    title = tr("{place}: the plan violates the {limit} in {month}", **named)
+    body = joined("\n", [*lines, tr("Check the limit or `planning.priority`, then run `rtops replan`.")])
+    severity = "warning" if Month.parse(first.month) - Month.parse(plan.months[0]) < 3 else "info"
+    details.pop("unavoidable", None)
+    return Finding("limit_broken", severity, title, body, subject, details, {v.month: v.amount for v in breaches})
 
 
 def _fallback(plan: PlanRecord) -> list[Finding]:
     if not plan.fallback_reasons:
         return []
-    body = f"Because {' and '.join(plan.fallback_reasons)}. The plan may be followed, but may yield less."
-    body += f"\nReplay the solve with: {plan.reproducer}" if plan.reproducer else ""
-    return [Finding("fallback", "warning", f"The plan for {plan.months[0]} fell back to {plan.method.upper()}", body)]
+    reasons = "; ".join(plan.fallback_reasons)
+    lines = [tr("The cause: {reasons}. The plan can be followed, but it may yield less.", reasons=reasons)]
+    if plan.reproducer:
+        lines.append(tr("Replay the solve with: {command}", command=plan.reproducer))
+    title = tr("The plan for {month} fell back to {method}", month=plan.months[0], method=plan.method.upper())
+    return [Finding("fallback", "warning", title, joined("\n", lines), amounts={plan.months[0]: 0.0})]

@@ -29,13 +29,12 @@ class Inbox:
             if path.name.startswith((".", "~$")) or path.name.endswith(_UNFINISHED) or path.name.lower() in _CLUTTER:
                 continue
             try:
-                files = [file for file in sorted(path.rglob("*")) if file.is_file()] if path.is_dir() else [path]
-                stats = [file.stat() for file in files]
+                files, stats = _files_in(path)
             except FileNotFoundError:
                 continue
             if not files:
                 continue
-            shape = [(stat.st_size, stat.st_mtime_ns) for stat in stats]
+            shape = _shape(stats)
             # A copy can carry an old modification time, but never an old change time.
             age = max(time.time() - max(stat.st_ctime for stat in stats), 0.0)
             since = before[path][1] if path in before and before[path][0] == shape else time.monotonic() - age
@@ -45,7 +44,12 @@ class Inbox:
         return [path for _, path in sorted(ready)], len(ready) < len(self._still_since)
 
     def put_away(self, path: Path, reason: str | None = None) -> None:
-        """Into `processed`, or with a reason into `rejected`. Nothing is deleted or overwritten."""
+        """Into `processed`, or with a reason into `rejected`. Nothing is deleted or overwritten.
+
+        If another file has taken its name since `look`, that one stays to be read.
+        """
+        if not self._is_as_seen(path, path):
+            return
         folder = self._folder / (PROCESSED if reason is None else REJECTED)
         folder.mkdir(exist_ok=True)
         names = (path.name if k == 1 else f"{path.stem}.{k}{path.suffix}" for k in count(1))
@@ -53,6 +57,26 @@ class Inbox:
         if reason is not None:
             write_whole(folder / f"{target.name[:150]}.reason.txt", reason + "\n")
         path.rename(target)
+        if not target.is_symlink() and not self._is_as_seen(path, target):  # it came in the very last instant
+            target.rename(path.with_stem(f"{path.stem}.{time.time_ns()}"))
+
+    def _is_as_seen(self, seen: Path, now_at: Path) -> bool:
+        try:
+            return _shape(_files_in(now_at)[1]) == self._still_since[seen][0]
+        except FileNotFoundError:
+            return False
+
+
+def _files_in(entry: Path) -> tuple[list[Path], list[os.stat_result]]:
+    """A link that leads nowhere, or round in a loop, stands for itself. It is then rejected like any bad file."""
+    if entry.is_symlink() and not os.path.exists(entry):  # noqa: PTH110 (Path.exists raises if access is denied)
+        return [entry], [entry.lstat()]
+    files = [file for file in sorted(entry.rglob("*")) if file.is_file()] if entry.is_dir() else [entry]
+    return files, [file.stat() for file in files]
+
+
+def _shape(stats: list[os.stat_result]) -> object:
+    return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
 
 
 def _open_for_writing(path: Path) -> bool:

@@ -86,6 +86,13 @@ class MonthlyCycle:
         known_case = KnownCase(self.settings)
         with open_ledger(self.settings.ledger) as ledger:
             try:
+                known_case.follow_renames(ledger)
+                known_case.case(ledger, known_case.start(ledger))
+            except InputError as error:
+                raise StoreError(
+                    f"the case is broken, so the file cannot be checked. Send it again later.\n{error}"
+                ) from error
+            try:
                 arrival = arrivals.read_arrival(ledger, known_case, _POSTED, self.clock(), data)
             except InputError as error:
                 self._reject(ledger, _POSTED, error)
@@ -95,12 +102,14 @@ class MonthlyCycle:
 
     def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
         self._known_case.start(ledger)  # a fault in the case must not be blamed on a file in the inbox
+        self._known_case.follow_renames(ledger)
+        if not self.settings.ons.poll:
+            self._settle(ledger, "source_failing", [])
         if wait_for_files and self._inbox.look()[1]:
             time.sleep(self.settings.schedule.inbox_settle_seconds)
         more_coming, issued = self._empty_inbox(ledger), 0
-        if self.settings.influxdb.url:
-            with ledger.transaction():
-                outbox.enqueue_receipts(ledger, self.clock())
+        with ledger.transaction():
+            outbox.enqueue_new(ledger, bool(self.settings.influxdb.url), self.clock())
         while not self.stopping.is_set() and planner.issue_next(ledger, self._known_case, self.settings, self.clock()):
             issued += 1
         if self.stopping.is_set() or (latest := plans.latest_final(ledger)) is None:

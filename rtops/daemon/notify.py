@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import copy
+import hashlib
 import logging
 from collections import Counter
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 import apprise
 
 from rtops.errors import InputError
+from rtops.language import Language, joined, terms, tr, worded
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
-from rtops.store import alerts, outbox
+from rtops.store import alerts, outbox, translations
 from rtops.store.alerts import SEVERITIES, Alert
 from rtops.store.ledger import Ledger
 from rtops.store.outbox import NotDelivered
 
 _MOST_IN_FULL = 12
+_CHATS = ("tgram:", "slack:")  # whose recipients are a plain list too
 logging.getLogger("apprise").propagate = False  # its own lines can quote a URL
 
 
@@ -42,19 +47,55 @@ def announce(ledger: Ledger, settings: Settings, now: datetime) -> None:
     """Queue all the news as one message for each channel, so that a catch-up sends a single summary."""
     least = SEVERITIES.index(settings.alerts.min_severity)
     with ledger.transaction():
+        channels = [each for each in outbox.known_channels(ledger, channels_of(settings)) if each != outbox.INFLUXDB]
+        if not channels:
+            alerts.drop_old_news(ledger)
+            return
         news = [alert for alert in alerts.take_news(ledger) if SEVERITIES.index(alert["peak"]) >= least]
-        name = f"{ledger.meta('case') or settings.case.name}{' (synthetic)' if ledger.is_synthetic else ''}"
-        for channel in channels_of(settings) if news else ():
-            outbox.enqueue(ledger, channel, _message(name, news), now)
+        for alert in news:
+            alert |= {key: translations.recalled(ledger, alert[key], settings.language) for key in ("title", "body")}
+        name = ledger.meta("case") or settings.case.name
+        name = tr("{case} (synthetic)", case=name) if ledger.is_synthetic else name
+        for channel in channels if news else ():
+            outbox.enqueue(ledger, channel, _message(name, news, settings.language), now)
 
 
 def send(url: str, message: dict[str, Any]) -> None:
-    """Raises NotDelivered."""
+    """To each recipient that the message has not yet `reached`. Raises NotDelivered."""
     kinds = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
-    with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as said:
-        title = " ".join(message["title"].split())  # a line break would begin another mail header
-        if not apprise.Apprise(url).notify(message["body"], title, kinds[message["severity"]], body_format="text"):
-            raise NotDelivered(" ".join(said.getvalue().split())[:300] or "the service did not take the message")
+    title = " ".join(message["title"].split())  # a line break would begin another mail header
+    reached, reasons = list(message.get("reached", ())), []
+    for recipient, service in _by_recipient(url):
+        mark = hashlib.sha256(recipient.encode()).hexdigest()[:16]  # a recipient may be a secret key
+        if mark in reached:
+            continue
+        with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as said:
+            if apprise.Apprise(service).notify(message["body"], title, kinds[message["severity"]], body_format="text"):
+                reached.append(mark)
+            else:
+                reasons.append(" ".join(said.getvalue().split()) or "the service did not take the message")
+    if reasons:
+        raise NotDelivered(" ".join(dict.fromkeys(reasons))[:300], reached=tuple(reached))
+
+
+def _by_recipient(url: str) -> Iterator[tuple[str, Any]]:
+    """Apprise reports one failure for all recipients, so each gets a service of its own."""
+    service = apprise.Apprise.instantiate(url)
+    if "overflow=" not in url:  # by default, Apprise sends a message that is too long as it is
+        service.overflow_mode = apprise.OverflowMode.SPLIT
+    targets, is_mail = getattr(service, "targets", None), url.lower().startswith("mailto")
+    if is_mail:
+        copied = sorted((service.cc | service.bcc) - {address for _, address in service.targets})
+        targets = [*service.targets, *((False, address) for address in copied)]
+    if not isinstance(targets, list) or len(targets) < 2 or not (is_mail or url.lower().startswith(_CHATS)):
+        yield "", service
+        return
+    for target in targets:
+        alone = copy.copy(service)
+        alone.targets = [target]
+        if is_mail:
+            alone.cc, alone.bcc = set(), set()
+        yield str(target), alone
 
 
 def send_now(settings: Settings, severity: str, title: str, body: str) -> dict[str, str]:
@@ -68,21 +109,32 @@ def send_now(settings: Settings, severity: str, title: str, body: str) -> dict[s
     return failures
 
 
-def _message(case: str, news: list[Alert]) -> dict[str, str]:
+def _message(case: str, news: list[Alert], language: Language) -> dict[str, str]:
     standing = [alert for alert in news if not alert["resolved_at"]]
     standing.sort(key=lambda alert: -SEVERITIES.index(alert["severity"]))
     over = [alert for alert in news if alert["resolved_at"]]
-    parts = [f"{_headline(a)}\n{a['body']}\nAcknowledge with `rtops alerts ack {a['id']}`." for a in standing]
-    parts += [_headline(alert) for alert in over[::-1]]
-    if len(parts) > _MOST_IN_FULL:
-        parts[_MOST_IN_FULL:] = [f"And {len(parts) - _MOST_IN_FULL} more: see `rtops alerts --all`."]
+    parts = [
+        joined("\n", [_headline(alert), alert["body"], tr("Acknowledge with `rtops alerts ack {id}`.", id=alert["id"])])
+        for alert in standing[:_MOST_IN_FULL]
+    ]
+    parts.append(joined("\n", map(_headline, [*standing[_MOST_IN_FULL:], *over[::-1]])))
     title = _headline((standing or over)[0])
     if len(news) > 1:
-        title = f"Summary: {len(standing)} open, {len(over)} resolved. {title}"
-    severity = standing[0]["severity"] if standing else "resolved"
-    return {"title": f"[rtops {case}] {title}", "body": "\n\n".join(parts), "severity": severity}
+        title = tr(
+            "Summary: {open} open, {resolved} resolved. {first}", open=len(standing), resolved=len(over), first=title
+        )
+    return {
+        "title": f"[rtops {worded(case, language)}] {worded(title, language)}",
+        "body": worded(joined("\n\n", parts), language),
+        "severity": standing[0]["severity"] if standing else "resolved",
+    }
 
 
 def _headline(alert: Alert) -> str:
-    label = {"opened": alert["severity"].capitalize(), "escalated": f"Now {alert['severity']}", "resolved": "Resolved"}
-    return f"{label.get(alert['news'], 'Came and went')}: {alert['title']}"
+    labels = {
+        "opened": terms.SEVERITIES[alert["severity"]],
+        "escalated": tr("Now critical") if alert["severity"] == "critical" else tr("Now a warning"),
+        "worsened": tr("{severity}, again", severity=terms.SEVERITIES[alert["severity"]]),
+        "resolved": tr("Resolved"),
+    }
+    return joined(": ", [labels.get(alert["news"], tr("Came and went")), alert["title"]])

@@ -13,13 +13,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from apscheduler.schedulers.background import BackgroundScheduler
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from rtops.daemon import notify
 from rtops.daemon.cron import trigger_of
 from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.errors import RtopsError, StoreError
 from rtops.store.ledger import LedgerError
+from rtops.store.locks import locked
 from rtops.web.server import serving
 
 RETRY_SECONDS = 10.0
@@ -30,20 +31,17 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def sole_daemon(ledger: Path) -> Iterator[None]:
-    """The system frees the lock when the process dies, so there is never a stale one."""
-    lock = FileLock(f"{ledger.resolve()}.lock", thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise StoreError(
-            f"another daemon is running on {ledger}\n  hint: stop it first; other commands work beside it"
-        ) from None
-    except OSError as error:
-        raise StoreError(f"{ledger} cannot be locked: {error.strerror}\n  hint: check its folder") from error
-    try:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(ledger, "lock", timeout_seconds=0))
+        except Timeout:
+            raise StoreError(
+                f"another daemon is running on {ledger}\n  hint: stop it first; other commands work beside it"
+            ) from None
+        except OSError as error:
+            hint = f"check who owns its folder and {ledger.name}.lock"
+            raise StoreError(f"{ledger} cannot be locked: {error.strerror}\n  hint: {hint}") from error
         yield
-    finally:
-        lock.release()
 
 
 class Service:
@@ -85,6 +83,8 @@ class Service:
         """The daemon, for as long as the block lasts."""
         settings, scheduler = self.cycle.settings, BackgroundScheduler(timezone=self.cycle.settings.schedule.timezone)
         logging.getLogger("apscheduler").setLevel(logging.ERROR)  # a wake-up skipped during a long solve is no news
+        for doubt in settings.web.check():
+            log.warning("%s", doubt)
         with sole_daemon(settings.ledger), self._signals(), ExitStack() as stack:
             self.cycle.check_ledger()
             if settings.web.enabled:

@@ -6,9 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtops.language import Text, joined, tr
+from rtops.language.terms import subsystem_name
 from rtops.planning import warning
 from rtops.store.alerts import SEVERITIES, Finding
 from rtops.store.record import Monthly, MonthlyWithGaps, PlanRecord
+
+_SMALL_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -50,30 +54,56 @@ def _finding(months: list[str], place: _Place, warned: list[int]) -> Finding:
     short_mw, chances = place.short_mw, place.foreseen("deficit_probability")
     expected_mw = [mw or 0.0 for mw in place.foreseen("expected_deficit_mw")]
     first = next((t for t in warned if short_mw[t] > 0), warned[0])
-    where = f" in {place.subsystem}" if place.subsystem else ""
-    chance = "" if chances[first] is None else f" (probability {chances[first]:.0%})"
+    where = tr(" in {subsystem}", subsystem=subsystem_name(place.subsystem)) if place.subsystem else ""
+    named = {"where": where, "month": months[first], "chance": _chance(chances[first]), "issued": months[0]}
     if short_mw[first] > 0:
-        worst = max(warned, key=short_mw.__getitem__)
-        title = f"Demand shortfall of {short_mw[first]:,.1f} MW{where} predicted for {months[first]}{chance}"
-        blocks = ", ".join(f"{mw[worst]:,.1f} MW in the {b} block" for b, mw in place.by_block_mw.items() if mw[worst])
-        what = (
-            f"falls short{where} in {sum(mw > 0 for mw in short_mw)} month(s). The worst is {months[worst]}: "
-            f"{short_mw[worst]:,.1f} MW of a demand of {place.demand_mw[worst]:,.1f} MW"
-        )
-        what += f" ({blocks})." if blocks else "."
-        if warned[0] < first:
-            what += f" It may come as early as {months[warned[0]]} (probability {chances[warned[0]]:.0%})."
+        title = tr("Demand shortfall of {mw:,.1f} MW{where} predicted for {month}{chance}", mw=short_mw[first], **named)
+        sentences = [_worst_month(months, place, max(warned, key=short_mw.__getitem__), where)]
+        if (earliest := warned[0]) < first:
+            chance = _chance(chances[earliest])
+            sentences.append(tr("It may come as early as {month}{chance}.", month=months[earliest], chance=chance))
     else:
-        likelihood = "likely" if (chances[first] or 0) >= 0.5 else "possible"
-        title = f"Demand shortfall {likelihood}{where} in {months[first]}{chance}"
-        what = f"meets demand{where} on the forecast, but scenarios fall short in {len(warned)} month(s)."
+        likelihood = tr("likely") if (chances[first] or 0) >= 0.5 else tr("possible")
+        title = tr("Demand shortfall {likelihood}{where} in {month}{chance}", likelihood=likelihood, **named)
+        sentences = [
+            tr(
+                "The plan for {issued} meets demand{where} on the forecast, but scenarios fall short in "
+                "{count} month(s).",
+                count=len(warned),
+                **named,
+            )
+        ]
     if most_mw := max(expected_mw[t] for t in warned):
-        what += f" Over all scenarios, the expected shortfall reaches {most_mw:,.1f} MW."
-    body = (
-        f"The plan for {months[0]} {what}\nArrange other supply or reduce demand. `rtops guidelines` shows each month."
-    )
+        sentences.append(tr("Over all scenarios, the expected shortfall reaches {mw:,.1f} MW.", mw=most_mw))
+    advice = tr("Arrange other supply or reduce demand. `rtops guidelines` shows each month.")
+    body = joined("\n", [joined(" ", sentences), advice])
     severity = max((warning.severity(t, short_mw[t] / place.demand_mw[t]) for t in warned), key=SEVERITIES.index)
     details: dict[str, Any] = {"month": months[first], "shortfall_mw": short_mw[first], "probability": chances[first]}
     details["expected_shortfall_mw"] = place.foreseen("expected_deficit_mw")[first]
     details |= {"subsystem": place.subsystem} if place.subsystem else {}
-    return Finding("predicted_shortfall", severity, title, body, place.subsystem, details)
+    # A change that is small beside the demand is no news, however many times the last amount it is.
+    amounts = {months[t]: max(short_mw[t], expected_mw[t], _SMALL_SHARE * place.demand_mw[t]) for t in warned}
+    return Finding("predicted_shortfall", severity, title, body, place.subsystem, details, amounts)
+
+
+def _chance(probability: float | None) -> str:
+    return "" if probability is None else tr(" (probability {share:.0%})", share=probability)
+
+
+def _worst_month(months: list[str], place: _Place, worst: int, where: str) -> Text:
+    blocks = [
+        tr("{mw:,.1f} MW in the {block} block", mw=mw[worst], block=block)
+        for block, mw in place.by_block_mw.items()
+        if mw[worst]
+    ]
+    return tr(
+        "The plan for {issued} falls short{where} in {count} month(s). The worst is {month}: {mw:,.1f} MW of a demand "
+        "of {demand:,.1f} MW{blocks}.",
+        issued=months[0],
+        where=where,
+        count=sum(mw > 0 for mw in place.short_mw),
+        month=months[worst],
+        mw=place.short_mw[worst],
+        demand=place.demand_mw[worst],
+        blocks=joined("", [" (", joined(", ", blocks), ")"]) if blocks else "",
+    )

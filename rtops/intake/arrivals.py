@@ -137,7 +137,7 @@ def take_files(settings: Settings, paths: Sequence[Path], now: datetime, accept:
     """All of the files, or none. Raises InputError with the faults of every one."""
     known_case, arrivals, faults = KnownCase(settings), [], list[Fault]()
     with open_to_read(settings.ledger) as ledger:
-        known_case.start(ledger)
+        known_case.follow_renames(ledger)
         for path in paths:
             try:
                 arrivals.append(read_arrival(ledger, known_case, path, now, accept=accept))

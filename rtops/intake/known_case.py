@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from rtops.inputs.case.file_names import data_files
 from rtops.inputs.case.folder import case_from_files, load_case
 from rtops.inputs.newave.update import placed_like
 from rtops.settings import Settings
-from rtops.store import observations, subsystem_records
+from rtops.store import observations, plans, renames, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import WHOLE_SYSTEM, Case
@@ -58,7 +57,16 @@ class KnownCase:
         ledger.set_meta("start", str(self.start(ledger)))
         ledger.set_meta("case", case.name)
         ledger.set_meta("synthetic", str(case.synthetic))
-        ledger.set_meta("plants", json.dumps(case.cascade.ids))
+        renames.note_plants(ledger, case.cascade)
+
+    def follow_renames(self, ledger: Ledger) -> None:
+        """Under a deck from the inbox, the ids are that deck's, whatever the folder says."""
+        latest = plans.latest_final(ledger)
+        if observations.deck_in_force(ledger, latest.month if latest else self.start(ledger)) is None:
+            cascade = self.folder_case().cascade
+            with ledger.transaction():
+                if renames.follow(ledger, cascade):
+                    self._merged = {}
 
     def case(self, ledger: Ledger, month: Month) -> Case:
         """With the plants and limits that are in force in this month."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from forecasts import Forecast, Forecaster, ForecastError, History
+from forecasts.given import Given
 from forecasts.mean import monthly_means_m3s
 from rtops.errors import InputError
 from rtops.planning.settings import PlanSettings
@@ -27,6 +30,8 @@ def history_before(case: Case, month: Month) -> History:
 def forecast_from(history: History, forecaster: Forecaster, first: Month, count: int) -> Forecast:
     """A checked forecast of these months. Any months between the history and them are forecast too."""
     gap = first.index - history.next_index
+    if isinstance(forecaster, Given):
+        forecaster = replace(forecaster, planned_index=first.index)
     try:
         made = forecaster.forecast(history, gap + count)
     except ForecastError as error:

@@ -240,7 +240,7 @@ def plan_of(
         objectives={
             name: (objective.value(inputs, operation), objective.unit) for name, objective in objectives.items()
         },
-        violations=violations_of(problem, outcome.margins),
+        violations=violations_of(problem, operation, outcome.margins),
         balance_error_hm3=balance_error_hm3(window, inputs.natural_m3s, operation),
         fallback_reasons=solved.failures,
         settings=inputs.settings,

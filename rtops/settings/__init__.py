@@ -8,15 +8,16 @@ import os
 from datetime import datetime
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from rtops.errors import InputError, suggest
 from rtops.errors.validation import Location, MonthText, checked
 from rtops.inputs.tables.files import FILE_FORECAST, read_toml
+from rtops.language import ENGLISH, Language
 from rtops.planning.settings import PlanSettings
 from rtops.system.conventions import DateOrder, DecimalMark
 
@@ -73,6 +74,7 @@ class Influx(_Section):
     token: SecretStr = SecretStr("")
     api: Literal["auto", "v1", "v2"] = "auto"
     tags: dict[str, str] = {}
+    ca_file: Path | None = None
     timeout_seconds: float = Field(default=20.0, gt=0)
 
 
@@ -93,17 +95,28 @@ class Web(_Section):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8765, ge=0, le=65535)
     token: SecretStr = SecretStr("")
+    always_ask_token: bool = False
     max_body_bytes: int = Field(default=32 * 2**20, gt=0)
 
     @property
     def is_loopback(self) -> bool:
         return is_loopback(self.host)
 
-    @model_validator(mode="after")
-    def _token_beyond_loopback(self) -> Self:
-        if self.enabled and not self.is_loopback and not self.token.get_secret_value():
-            raise ValueError("web.token is needed to listen on any address but loopback")
-        return self
+    def check(self) -> list[str]:
+        """Gives warnings, or raises InputError. Only a daemon that serves needs this, so other commands run without."""
+        has_token, hint = bool(self.token.get_secret_value()), "set it, or RTOPS_WEB__TOKEN"
+        if not self.enabled:
+            return []
+        if not has_token and not self.is_loopback:
+            raise InputError("web.token is needed to listen on any address but loopback", hint=hint)
+        if not has_token and self.always_ask_token:
+            raise InputError("web.token is needed, since web.always_ask_token is true", hint=hint)
+        if has_token and self.is_loopback and not self.always_ask_token:
+            return [
+                "the page and the API can be read from this machine without the token, and so through a proxy that "
+                "does not mark its requests as forwarded. Set web.always_ask_token = true"
+            ]
+        return []
 
 
 class Ons(_Section):
@@ -129,6 +142,7 @@ class Settings(BaseSettings):
     ledger: Path = Path("rtops.db")
     inbox: Path = Path("inbox")
     reproducers: Path = Path("reproducers")
+    language: Language = ENGLISH
     schedule: Schedule = Schedule()
     planning: PlanSettings = PlanSettings()
     input: Input = Input()
@@ -172,8 +186,8 @@ def load_settings(path: Path | None = None) -> Settings:
         raise InputError(f"an {_PREFIX}* variable cannot be read: {error}", hint="write a table as JSON") from None
 
 
-def annotated_config(**values: str | None) -> str:
-    """The project's own config.toml, with these top-level keys set."""
+def annotated_config(**values: str | bool | None) -> str:
+    """The project's own config.toml, with these keys set."""
     packaged = _PACKAGE / "config.toml"  # in a wheel; a checkout has it at the top
     text = (packaged if packaged.exists() else packaged.parent.with_name("config.toml")).read_text(encoding="utf-8")
     lines = text.splitlines()[2:]
@@ -195,10 +209,11 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key in values:
         if key.startswith("_"):  # pydantic-settings would take it as an instruction
             raise InputError(f"unknown key '{key}'", hint=suggest(key, Settings.model_fields))
-    paths: list[tuple[Any, str, Path]] = [
+    paths: list[tuple[Any, str, Path | None]] = [
         (values, key, Settings.model_fields[key].default) for key in ("case", "ledger", "inbox", "reproducers")
     ]
-    for table, key, default in [*paths, (values.setdefault("ons", {}), "cache", Ons().cache)]:
+    paths += [(values.setdefault("ons", {}), "cache", Ons().cache), (values.get("influxdb"), "ca_file", None)]
+    for table, key, default in paths:
         if isinstance(table, dict) and isinstance(given := table.get(key, default), str | Path):
             table[key] = folder / Path(str(given).replace("\\", "/")).expanduser()
     planning = values.get("planning")

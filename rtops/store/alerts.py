@@ -1,4 +1,4 @@
-"""Alerts in the ledger. Each opens once, may escalate, and resolves."""
+"""Alerts in the ledger. Each opens once, may get worse, and resolves."""
 
 from __future__ import annotations
 
@@ -10,16 +10,21 @@ from datetime import datetime
 from typing import Any
 
 from rtops.errors import InputError
+from rtops.store import outbox, translations
 from rtops.store.ledger import Ledger, timestamp
 
 SEVERITIES = ("info", "warning", "critical")
+_CLEARLY_LARGER = 1.5
 Alert = dict[str, Any]
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that is wrong now. Findings of one kind and subject are one alert, whatever their figures."""
+    """Something that is wrong now. Findings of one kind and subject are one alert, whatever their figures.
+
+    `amounts` is its size in each month. One that is `said_once` lasts for one plan, and returns only if it is worse.
+    """
 
     kind: str
     severity: str
@@ -27,44 +32,66 @@ class Finding:
     body: str
     subject: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+    amounts: dict[str, float] = field(default_factory=dict)
+    said_once: bool = False
 
 
 def settle(ledger: Ledger, kinds: Iterable[str], findings: Iterable[Finding], now: datetime) -> None:
     """Make these the only open alerts of these kinds."""
-    standing = {report(ledger, finding, now) for finding in findings}
+    standing = {report(ledger, finding, now) for finding in findings if not _was_said(ledger, finding)}
     for alert in open_alerts(ledger):
         if alert["kind"] in kinds and alert["id"] not in standing:
             resolve(ledger, alert, now)
 
 
 def report(ledger: Ledger, finding: Finding, now: datetime) -> int:
-    """Open an alert, or bring the open one up to date. Only a severity that it has not had before is news."""
-    said = {key: getattr(finding, key) for key in ("severity", "title", "body")} | {
-        "details": json.dumps(finding.details)
-    }
+    """Open an alert, or bring the open one up to date. News is a new severity, a new month, or a much larger amount."""
+    said = {"severity": finding.severity, "title": finding.title, "body": finding.body}
+    said["details"] = json.dumps(finding.details)
     sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? AND resolved_at IS NULL"
     if not (rows := ledger.rows(sql, finding.kind, finding.subject)):
         log.warning("alert (%s): %s", finding.severity, finding.title)
+        translations.remember(ledger, (finding.title, finding.body))
         identity = {"kind": finding.kind, "subject": finding.subject, "opened_at": timestamp(now)}
-        return ledger.insert("alerts", **identity, **said, peak=finding.severity, news="opened")
+        told = json.dumps(finding.amounts)
+        return ledger.insert("alerts", **identity, **said, peak=finding.severity, news="opened", told=told)
     row = rows[0]
     if any(row[key] != value for key, value in said.items()):
+        translations.remember(ledger, (finding.title, finding.body))
         sql = "UPDATE alerts SET severity = ?, title = ?, body = ?, details = ? WHERE id = ?"
         ledger.rows(sql, *said.values(), row["id"])
-    if SEVERITIES.index(finding.severity) > SEVERITIES.index(row["peak"]):
-        log.warning("alert (now %s): %s", finding.severity, finding.title)
-        sql = (
-            "UPDATE alerts SET peak = severity, acknowledged_at = NULL, news = coalesce(news, 'escalated') WHERE id = ?"
-        )
-        ledger.rows(sql, row["id"])
+    is_graver = SEVERITIES.index(finding.severity) > SEVERITIES.index(row["peak"])
+    if is_graver or _says_more(finding, row):
+        log.warning("alert (%s, and worse): %s", finding.severity, finding.title)
+        sql = "UPDATE alerts SET peak = ?, told = ?, acknowledged_at = NULL, news = coalesce(news, ?) WHERE id = ?"
+        heard = json.loads(row["told"] or "{}")
+        told = json.dumps(heard | {key: max(amount, heard.get(key, 0.0)) for key, amount in finding.amounts.items()})
+        peak, news = (finding.severity, "escalated") if is_graver else (row["peak"], "worsened")
+        ledger.rows(sql, peak, told, news, row["id"])
     return int(row["id"])
 
 
+def _says_more(finding: Finding, row: Any) -> bool:
+    told = json.loads(row["told"] or "{}")
+    return any(key not in told or amount > _CLEARLY_LARGER * told[key] for key, amount in finding.amounts.items())
+
+
+def _was_said(ledger: Ledger, finding: Finding) -> bool:
+    """Whether an alert of an earlier plan has said all that this one would."""
+    sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? ORDER BY id DESC LIMIT 1"
+    for row in ledger.rows(sql, finding.kind, finding.subject) if finding.said_once else ():
+        is_of_this_plan = json.loads(row["details"]).get("issued") == finding.details["issued"]
+        stays = row["resolved_at"] is None and is_of_this_plan
+        return not stays and not _says_more(finding, row)
+    return False
+
+
 def resolve(ledger: Ledger, alert: Alert, now: datetime) -> None:
-    """One that nobody had been told of has simply passed."""
+    """One that nobody had been told of has simply passed. One that was only to be said once ends without a word."""
     log.info("resolved: %s", alert["title"])
-    news = "CASE news WHEN 'opened' THEN 'passed' ELSE 'resolved' END"
-    ledger.rows(f"UPDATE alerts SET resolved_at = ?, news = {news} WHERE id = ?", timestamp(now), alert["id"])
+    ending = None if alert["details"].get("unavoidable") else "resolved"
+    sql = "UPDATE alerts SET resolved_at = ?, news = CASE news WHEN 'opened' THEN 'passed' ELSE ? END WHERE id = ?"
+    ledger.rows(sql, timestamp(now), ending, alert["id"])
 
 
 def acknowledge(ledger: Ledger, alert_id: int, now: datetime) -> None:
@@ -74,7 +101,7 @@ def acknowledge(ledger: Ledger, alert_id: int, now: datetime) -> None:
         raise InputError(f"there is no open alert {alert_id}", hint="`rtops alerts` lists them")
     ledger.rows("UPDATE alerts SET acknowledged_at = ? WHERE id = ?", timestamp(now), alert_id)
     if alert["kind"] == "undeliverable":
-        ledger.rows("DELETE FROM outbox WHERE abandoned AND channel = ?", alert["subject"])
+        outbox.drop_abandoned(ledger, alert["subject"])
     if alert["kind"] in ("rejected_observations", "unusual_observations", "undeliverable"):
         ledger.rows("UPDATE alerts SET resolved_at = acknowledged_at, news = NULL WHERE id = ?", alert_id)
 
@@ -96,6 +123,12 @@ def take_news(ledger: Ledger) -> list[Alert]:
     return [_alert(row) | {"news": row["news"], "peak": row["peak"]} for row in rows]
 
 
+def drop_old_news(ledger: Ledger) -> None:
+    """With nobody to tell, only what is still open is worth telling later."""
+    if ledger.value("SELECT 1 FROM alerts WHERE news IS NOT NULL AND resolved_at IS NOT NULL"):
+        ledger.rows("UPDATE alerts SET news = NULL WHERE news IS NOT NULL AND resolved_at IS NOT NULL")
+
+
 def _alert(row: Any) -> Alert:
-    alert = {key: value for key, value in dict(row).items() if key not in ("news", "peak")}
+    alert = {key: value for key, value in dict(row).items() if key not in ("news", "peak", "told")}
     return alert | {"details": json.loads(row["details"])}

@@ -11,8 +11,10 @@ from typing import Any
 
 from rtops.errors import InputError, StoreError
 from rtops.store import migrations
+from rtops.store.locks import may_write
 
 _BUSY_SECONDS = 60
+_COPY_TRIES = 20
 
 
 class LedgerError(StoreError):
@@ -90,15 +92,19 @@ def open_ledger(path: Path, create: bool = False) -> Iterator[Ledger]:
     """Any failure of SQLite inside the block becomes a StoreError."""
     if not create and not path.exists():
         raise InputError("there is no ledger yet", path, hint="`rtops run --once` makes it, and the first plan")
+    only_reads = path.exists() and not (may_write(path) and may_write(path.resolve().parent))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        connection = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
+        connection = (
+            _copy_of(path) if only_reads else sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
+        )
     except (OSError, sqlite3.Error) as error:
         raise _failed(path, error) from error
     try:
         connection.row_factory = sqlite3.Row
         ledger = Ledger(connection)
-        _bring_up_to_date(ledger, path)
+        _bring_up_to_date(ledger, path, keep_copy=not only_reads)
+        ledger.rows(f"PRAGMA query_only = {only_reads}")
         yield ledger
     except sqlite3.Error as error:
         raise _failed(path, error) from error
@@ -111,7 +117,22 @@ def open_to_read(path: Path) -> AbstractContextManager[Ledger]:
     return open_ledger(path if path.exists() else Path(":memory:"), create=True)
 
 
-def _bring_up_to_date(ledger: Ledger, path: Path) -> None:
+def _copy_of(path: Path) -> sqlite3.Connection:
+    """In memory, for a user who may only read. SQLite would have to write beside the file to read it in place."""
+    copy, log = sqlite3.connect(":memory:", isolation_level=None), Path(f"{path.resolve()}-wal")
+    for _ in range(_COPY_TRIES):
+        before, mode = path.stat().st_mtime_ns, "mode=ro" if log.exists() else "immutable=1"
+        try:
+            with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as source:
+                source.backup(copy)
+        except sqlite3.OperationalError:  # the daemon closed its log just then
+            continue
+        if path.stat().st_mtime_ns == before:
+            return copy
+    raise sqlite3.OperationalError("it cannot be read by this user")
+
+
+def _bring_up_to_date(ledger: Ledger, path: Path, keep_copy: bool) -> None:
     latest = len(migrations.STEPS)
     with ledger.transaction(write=False):
         version, owner = ledger.value("PRAGMA user_version"), ledger.value("PRAGMA application_id")
@@ -127,7 +148,7 @@ def _bring_up_to_date(ledger: Ledger, path: Path) -> None:
     ledger.rows("PRAGMA synchronous = FULL")
     if version == latest:
         return
-    if version:
+    if version and keep_copy:
         ledger.back_up(path.with_name(f"{path.name}.format-{version}"))
     with ledger.transaction():
         for step in migrations.STEPS[ledger.value("PRAGMA user_version") :]:  # another process may have been first

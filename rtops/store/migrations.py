@@ -64,6 +64,12 @@ _SECOND = (
         month TEXT NOT NULL, subsystem TEXT NOT NULL, name TEXT NOT NULL,
         receipt INTEGER NOT NULL REFERENCES receipts, value REAL NOT NULL,
         PRIMARY KEY (month, subsystem, name, receipt)) WITHOUT ROWID""",
+    # `told` has the largest amount that people have heard of, for each month of an alert.
+    "ALTER TABLE alerts ADD COLUMN told TEXT",
+    # A broken limit has an alert for each place.
+    """UPDATE alerts SET subject = subject || ' ' || json_extract(details, '$.plant')
+        WHERE kind = 'limit_broken' AND resolved_at IS NULL AND json_extract(details, '$.plant') NOT NULL""",
+    "CREATE TABLE translations (english TEXT PRIMARY KEY, portuguese TEXT NOT NULL) WITHOUT ROWID",
 )
 
 STEPS: tuple[tuple[str, ...], ...] = (_FIRST, _SECOND)

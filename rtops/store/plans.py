@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from rtops.errors import InputError
 from rtops.store.ledger import Ledger, timestamp
-from rtops.store.record import PlanRecord
+from rtops.store.record import PlanRecord, verdict_of
 from rtops.system.months import Month
 
 Json = dict[str, Any]
-_OUTDATED = "last_outdated_plan"
+_OUTDATED, _REPLANS = "last_outdated_plan", "replans_asked"
 _HEADING = "issued, revision, provisional, issued_at, status, energy_avg_mw, solve_seconds"
 
 
@@ -24,6 +24,8 @@ class IssuedPlan:
     id: int
     month: Month
     receipt: int
+    provisional: bool
+    issued_on: date
 
 
 def add_plan(ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, now: datetime) -> int:
@@ -44,8 +46,13 @@ def add_plan(ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, 
 
 
 def mark_outdated(ledger: Ledger) -> None:
-    """Ask for a new revision of whatever plan is now current."""
+    """Ask for a new revision of whatever plan is now current, or is being solved."""
     ledger.set_meta(_OUTDATED, str(ledger.value("SELECT max(id) FROM plans") or 0))
+    ledger.set_meta(_REPLANS, str(replans_asked(ledger) + 1))
+
+
+def replans_asked(ledger: Ledger) -> int:
+    return int(ledger.meta(_REPLANS) or 0)
 
 
 def is_outdated(ledger: Ledger, issue: IssuedPlan) -> bool:
@@ -58,6 +65,16 @@ def latest_final(ledger: Ledger) -> IssuedPlan | None:
 
 def issued_for(ledger: Ledger, month: Month) -> IssuedPlan | None:
     return _issue(ledger, "issued = ?", str(month))
+
+
+def revisions_for(ledger: Ledger, month: Month) -> list[IssuedPlan]:
+    """Oldest first."""
+    return _issues(ledger, "issued = ? ORDER BY revision", str(month))
+
+
+def latest_verdict(ledger: Ledger) -> str | None:
+    sql = "SELECT status, json_extract(body, '$.violations') FROM plans ORDER BY issued DESC, revision DESC LIMIT 1"
+    return next((verdict_of(status, json.loads(violations)) for status, violations in ledger.rows(sql)), None)
 
 
 def plan_by_id(ledger: Ledger, plan_id: int) -> PlanRecord:
@@ -105,8 +122,15 @@ def state_of(ledger: Ledger, month: Month) -> Json:
 
 
 def _issue(ledger: Ledger, condition: str, *values: object) -> IssuedPlan | None:
-    sql = f"SELECT id, issued, receipt FROM plans WHERE {condition} ORDER BY issued DESC, revision DESC LIMIT 1"
-    return next((IssuedPlan(row[0], Month.parse(row[1]), row[2]) for row in ledger.rows(sql, *values)), None)
+    return next(iter(_issues(ledger, f"{condition} ORDER BY issued DESC, revision DESC LIMIT 1", *values)), None)
+
+
+def _issues(ledger: Ledger, condition: str, *values: object) -> list[IssuedPlan]:
+    rows = ledger.rows(f"SELECT id, issued, receipt, provisional, issued_at FROM plans WHERE {condition}", *values)
+    return [
+        IssuedPlan(plan_id, Month.parse(issued), receipt, bool(provisional), date.fromisoformat(issued_at[:10]))
+        for plan_id, issued, receipt, provisional, issued_at in rows
+    ]
 
 
 def _heading(row: Any) -> Json:

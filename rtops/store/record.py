@@ -10,8 +10,21 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from rtops.language import tr
+from rtops.language.terms import subsystem_name
+
 Monthly = list[float]
 MonthlyWithGaps = list[float | None]
+
+
+def verdict_of(status: str, violations: list[dict[str, Any]]) -> str:
+    """The status in words for people. To them, a shortfall is unmet demand and nothing else."""
+    kinds = {each["kind"] for each in violations if not each.get("unavoidable")} - {"starting_storage"}
+    if status == "fallback":
+        return tr("fallback")
+    if "demand" in kinds:
+        return tr("shortfall")
+    return tr("limits violated") if kinds else tr("optimal")
 
 
 class _Record(BaseModel):
@@ -71,6 +84,12 @@ class ViolationRecord(_Record):
     subsystem: str | None = None
     group: str | None = None
     region: str | None = None
+    unavoidable: bool = False
+
+    @property
+    def place(self) -> str | None:
+        """None is the whole system."""
+        return self.plant or self.subsystem or self.group or self.region
 
 
 class BalanceRecord(_Record):
@@ -164,11 +183,15 @@ class PlanRecord(_Record):
     def forecaster(self) -> str:
         return str(self.settings["forecast"])
 
+    @property
+    def verdict(self) -> str:
+        return verdict_of(self.status, [dict(violation) for violation in self.violations])
+
     def place_of(self, violation: ViolationRecord) -> str:
         """Where a limit is violated, in words."""
         if violation.plant:
             return self.plants[violation.plant].name
-        return violation.subsystem or violation.group or violation.region or "the system"
+        return subsystem_name(violation.place) if violation.place else tr("the system")
 
     def rivers(self) -> list[list[str]]:
         """Each river's plants from the top down, tributary by tributary. The river that generates most is first."""

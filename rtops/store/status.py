@@ -6,6 +6,7 @@ import json
 from datetime import datetime, timedelta
 from typing import Any
 
+from rtops.language import joined, tr
 from rtops.store import alerts, observations, outbox, plans
 from rtops.store.ledger import Ledger
 from rtops.system.months import Month
@@ -22,6 +23,7 @@ def status_of(ledger: Ledger, now: datetime) -> dict[str, Any]:
             "start": ledger.meta("start"),
             "plans": len({issue["issued"] for issue in issues}),
             "latest": issues[-1] if issues else None,
+            "verdict": plans.latest_verdict(ledger),
             "state": final and {"month": str(final.month), "plants": plans.state_of(ledger, final.month)},
             "waiting_for": final and waiting_for(ledger, final.month),
             "queue": outbox.summary(ledger),
@@ -33,7 +35,7 @@ def status_of(ledger: Ledger, now: datetime) -> dict[str, Any]:
 def waiting_for(ledger: Ledger, month: Month) -> dict[str, Any]:
     """The plants whose inflow in this month is not yet known, and any later months that are held up by it."""
     seen = observations.plants_with_inflow(ledger, month)
-    later = ledger.rows("SELECT DISTINCT month FROM observations WHERE month > ? ORDER BY month", str(month))
+    later = ledger.rows("SELECT DISTINCT month FROM believed WHERE month > ? ORDER BY month", str(month))
     return {
         "month": str(month),
         "plants": [plant for plant in json.loads(ledger.meta("plants") or "[]") if plant not in seen],
@@ -44,11 +46,15 @@ def waiting_for(ledger: Ledger, month: Month) -> dict[str, Any]:
 def waiting_text(waiting: dict[str, Any]) -> str:
     plants, held = waiting["plants"], waiting["held_months"]
     if not plants:
-        return f"{waiting['month']} is observed, so the plan for {Month.parse(waiting['month']) + 1} is due"
-    named = ", ".join(plants[:8]) + (f" and {len(plants) - 8} more" if len(plants) > 8 else "")
-    return f"waiting for the inflows of {waiting['month']} at {named}" + (
-        f"; {len(held)} later month(s), from {held[0]}, are held until then" if held else ""
-    )
+        month = Month.parse(waiting["month"])
+        return tr("{month} is observed, so the plan for {following} is due", month=month, following=month + 1)
+    named = ", ".join(plants[:8])
+    if len(plants) > 8:
+        named = tr("{names} and {count} more", names=named, count=len(plants) - 8)
+    parts = [tr("waiting for the inflows of {month} at {plants}", month=waiting["month"], plants=named)]
+    if held:
+        parts.append(tr("{count} later month(s), from {month}, are held until then", count=len(held), month=held[0]))
+    return joined("; ", parts)
 
 
 def _problems(ledger: Ledger, status: dict[str, Any], now: datetime) -> list[str]:
@@ -62,6 +68,8 @@ def _problems(ledger: Ledger, status: dict[str, Any], now: datetime) -> list[str
         if now - max(map(datetime.fromisoformat, (arrived, status["latest"]["issued_at"]))) > OVERDUE:
             found.append(f"Planning is overdue: {waiting_text(status['waiting_for'])}")
     for channel, queue in status["queue"].items():
+        if queue["error"] == outbox.UNSET:
+            found.append(f"Delivery to {channel} is held back: {outbox.UNSET}")
         if queue["since"] and now - datetime.fromisoformat(queue["since"]) > OVERDUE:
             found.append(f"Delivery to {channel} is overdue: {queue['waiting']} waiting since {queue['since']}")
     return found

@@ -118,7 +118,11 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
 def _admit(web: Web) -> None:
     """A foreign Host on loopback is a proxy, or a web page rebinding its name to us. Both need the token."""
     is_local = web.is_loopback and is_loopback(urlsplit(f"//{request.host}").hostname or "")
-    if is_local and request.method in ("GET", "HEAD"):
+    # nginx's plain proxy_pass adds no header, but it speaks HTTP/1.0, which no browser or usual client does.
+    is_forwarded = request.environ["SERVER_PROTOCOL"] == "HTTP/1.0" or any(
+        name.lower().startswith(("forwarded", "x-forwarded-", "x-real-ip", "via")) for name, _ in request.headers
+    )
+    if is_local and not is_forwarded and not web.always_ask_token and request.method in ("GET", "HEAD"):
         return
     token, given = web.token.get_secret_value(), request.authorization
     if not token:

@@ -31,6 +31,7 @@ def serving(settings: Settings, clock: Callable[[], datetime], take: Take) -> It
             port=web.port,
             max_request_body_size=web.max_body_bytes + 1,
             ident="rtops",
+            clear_untrusted_proxy_headers=False,  # they are never believed, but they show that a proxy is in front
         )
     except (OSError, ValueError) as error:
         log.error("the page is off: %s:%s cannot be used (%s); change web.host or web.port", web.host, web.port, error)

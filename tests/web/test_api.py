@@ -11,7 +11,7 @@ import rtops
 from rtops.settings import load_settings
 from rtops.web.app import make_app
 from tests.support.servers import free_port
-from tests.support.sites import Site, river
+from tests.support.sites import START, Site, river
 
 APRIL = "month,a,b\n2001-04,90,110\n"
 BEARER = {"Authorization": "Bearer the-token"}

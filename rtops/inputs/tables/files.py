@@ -32,6 +32,8 @@ _MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
+            if path.is_symlink() and not path.exists():
+                raise InputError("it is a link that leads to no file", path, hint="check where it points")
             raise InputError("it is not a file" if path.exists() else "no such file", path, hint="check the path")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise too_large(path, "it is", MAX_FILE_BYTES)

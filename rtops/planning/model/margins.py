@@ -32,16 +32,19 @@ class Violation:
     subsystem: str | None = None
     group: str | None = None
     region: str | None = None
+    unavoidable: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        places = {key: name for key in ("subsystem", "group", "region") if (name := getattr(self, key))}
+        if_set = {
+            key: value for key in ("subsystem", "group", "region", "unavoidable") if (value := getattr(self, key))
+        }
         return {
             "kind": self.kind,
             "month": str(self.month),
             "plant": self.plant,
             "amount": self.amount,
             "unit": self.unit,
-        } | places
+        } | if_set
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +106,17 @@ def _grid_margins(inputs: PlanInputs, grid: GridWindow, dispatch: Dispatch, end_
     ]
 
 
-def violations_of(problem: Problem, margins: list[Margin]) -> tuple[Violation, ...]:
+def _is_unavoidable(problem: Problem, operation: Operation, kind: str, t: int, i: int) -> bool:
+    """With no storage at a plant or above it, its flow is the river's, whatever the plan."""
+    cascade = problem.inputs.window.cascade
+    if cascade.sum_above(cascade.useful_storage_hm3)[i] > 0:
+        return False
+    if kind in ("min_turbine", "min_generation"):
+        return bool(operation.spill_m3s[t, i] < TOLERANCE)
+    return kind in ("min_outflow", "max_outflow", "withdrawal", "missing_water")
+
+
+def violations_of(problem: Problem, operation: Operation, margins: list[Margin]) -> tuple[Violation, ...]:
     window, cascade, start_hm3 = problem.inputs.window, problem.inputs.window.cascade, problem.inputs.start_hm3
     outside_hm3 = np.fmax(start_hm3 - cascade.column("max_storage_hm3"), cascade.column("min_storage_hm3") - start_hm3)
     found = [
@@ -118,6 +131,8 @@ def violations_of(problem: Problem, margins: list[Margin]) -> tuple[Violation, .
             place: dict[str, Any] = {"plant": None}
             if margin.place != "system":
                 place[margin.place] = ids[margin.place][k]
+            if margin.place == "plant":
+                place["unavoidable"] = _is_unavoidable(problem, operation, margin.kind, t, k)
             found.append(
                 Violation(margin.kind, window.months[t], amount=float(-margin.room[t, k]), unit=margin.unit, **place)
             )

@@ -1,0 +1,41 @@
+"""What people read in place of the keys that JSON has."""
+
+from __future__ import annotations
+
+from rtops.language import tr
+
+LIMITS = {
+    "capacity": tr("capacity"),
+    "demand": tr("demand"),
+    "drawdown": tr("drawdown limit"),
+    "flood_control": tr("flood control"),
+    "group_limit": tr("group limit"),
+    "max_outflow": tr("maximum outflow"),
+    "max_storage": tr("maximum storage"),
+    "max_turbine": tr("maximum turbine flow"),
+    "min_generation": tr("minimum generation"),
+    "min_outflow": tr("minimum outflow"),
+    "min_storage": tr("minimum storage"),
+    "min_stored_energy": tr("minimum stored energy"),
+    "min_turbine": tr("minimum turbine flow"),
+    "missing_water": tr("water balance"),
+    "starting_storage": tr("starting storage"),
+    "surplus": tr("surplus generation"),
+    "terminal_storage": tr("ending storage"),
+    "withdrawal": tr("withdrawal"),
+}
+UNITS = {"m3/s": "m³/s", "hm3": "hm³", "MW-months": tr("MW-months")}
+SEVERITIES = {"info": tr("Info"), "warning": tr("Warning"), "critical": tr("Critical")}
+SUBSYSTEMS = {"southeast": tr("southeast"), "south": tr("south"), "northeast": tr("northeast"), "north": tr("north")}
+
+
+def limit_name(kind: str) -> str:
+    return LIMITS.get(kind, kind)
+
+
+def unit_name(unit: str) -> str:
+    return UNITS.get(unit, unit)
+
+
+def subsystem_name(subsystem: str) -> str:
+    return SUBSYSTEMS.get(subsystem, subsystem)
