@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/installed
 	$(BIN)/rtops demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# A short run with every dependency at the lowest version that pyproject.toml allows.
+test-lowest: .venv/installed-dev
+	$(BIN)/python scripts/lowest_versions.py > .venv/lowest.txt
+	$(PYTHON) -m venv .venv/lowest
+	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest.txt --editable . pytest pytest-xdist hypothesis aiosmtpd
+	.venv/lowest/bin/pytest -n 2 tests/planning/test_methods.py tests/planning/test_grid.py tests/daemon/test_news.py tests/inputs/test_faults.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

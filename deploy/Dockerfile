@@ -14,6 +14,7 @@ WORKDIR /data
 VOLUME /data
 ENV PATH=/opt/rtops/bin:$PATH XDG_CACHE_HOME=/data/cache RTOPS_WEB__HOST=0.0.0.0
 EXPOSE 8765
-HEALTHCHECK --interval=5m --start-period=2m CMD ["python", "-c", "import os, urllib.request as u; u.urlopen(u.Request('http://127.0.0.1:8765/healthz', headers={'Authorization': 'Bearer ' + os.environ['RTOPS_WEB__TOKEN']}), timeout=20)"]
+# This asks whether the daemon answers. /healthz also fails when data is late, which is no fault of the container's.
+HEALTHCHECK --interval=5m --start-period=2m CMD ["python", "-c", "import os, urllib.request as u; u.urlopen(u.Request('http://127.0.0.1:8765/api/status', headers={'Authorization': 'Bearer ' + os.environ['RTOPS_WEB__TOKEN']}), timeout=20)"]
 ENTRYPOINT ["rtops"]
 CMD ["run"]

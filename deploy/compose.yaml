@@ -9,12 +9,17 @@ services:
     security_opt: ["no-new-privileges:true"]
     environment:
       RTOPS_WEB__TOKEN: ${WEB_TOKEN:?set WEB_TOKEN}
+      RTOPS_CASE: /case
+      RTOPS_INBOX: /inbox
       RTOPS_INFLUXDB__URL: http://influxdb:8086
       RTOPS_INFLUXDB__ORG: rtops
       RTOPS_INFLUXDB__BUCKET: rtops
       RTOPS_INFLUXDB__TOKEN: ${INFLUX_TOKEN:?set INFLUX_TOKEN}
       RTOPS_ALERTS__URLS: ${ALERT_URLS:-}
-    volumes: ["rtops:/data"]
+    volumes:
+      - rtops:/data
+      - ${CASE_DIR:?set CASE_DIR to your case folder}:/case:ro
+      - ${INBOX_DIR:?set INBOX_DIR to a folder that user 10001 may write to}:/inbox
     ports: ["127.0.0.1:8765:8765"]
     depends_on: [influxdb]
 
@@ -24,12 +29,15 @@ services:
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: admin
-      DOCKER_INFLUXDB_INIT_PASSWORD: ${ADMIN_PASSWORD:?set ADMIN_PASSWORD}
+      DOCKER_INFLUXDB_INIT_PASSWORD: ${ADMIN_PASSWORD:?set ADMIN_PASSWORD, of 8 to 72 characters}
       DOCKER_INFLUXDB_INIT_ORG: rtops
       DOCKER_INFLUXDB_INIT_BUCKET: rtops
       DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: ${INFLUX_TOKEN:?set INFLUX_TOKEN}
       INFLUXD_REPORTING_DISABLED: "true"
-    volumes: ["influxdb:/var/lib/influxdb2", "influxdb-config:/etc/influxdb2"]
+    volumes:
+      - influxdb:/var/lib/influxdb2
+      - influxdb-config:/etc/influxdb2
+      - ./long-shards.sh:/docker-entrypoint-initdb.d/long-shards.sh:ro
 
   grafana:
     image: grafana/grafana:11.6.0

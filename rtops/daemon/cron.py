@@ -25,7 +25,9 @@ class _OnTheWallClock(BaseTrigger):  # type: ignore[misc]
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
         since = previous_fire_time + timedelta(seconds=1) if previous_fire_time else now
-        wall: datetime | None = self._in_utc.get_next_fire_time(None, since.astimezone(self._zone).replace(tzinfo=UTC, fold=0))
+        wall: datetime | None = self._in_utc.get_next_fire_time(
+            None, since.astimezone(self._zone).replace(tzinfo=UTC, fold=0)
+        )
         if wall is None:
             return None
         # Through UTC, a time that the clocks skip becomes the one an hour later.

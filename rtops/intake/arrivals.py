@@ -17,6 +17,7 @@ from rtops.inputs.newave.deck import is_deck
 from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.files import read_bytes
 from rtops.inputs.tables.table import Table, parse_table
+from rtops.intake import unusual
 from rtops.intake.checks import Checks
 from rtops.intake.known_case import KnownCase
 from rtops.settings import Settings
@@ -27,8 +28,6 @@ from rtops.store.subsystem_records import SubsystemValue
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series
-
-UNUSUAL = "unusual_observations"
 
 
 @dataclass(frozen=True)
@@ -171,9 +170,10 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
         if deck:
             observations.add_deck(ledger, receipt, *deck)
     for alert in alerts.open_alerts(ledger):
-        is_mended = alert["kind"] == "rejected_observations" or (alert["kind"] == UNUSUAL and changed)
-        if is_mended and alert["subject"] == arrival.source:
+        if (alert["kind"], alert["subject"]) == ("rejected_observations", arrival.source):
             alerts.resolve(ledger, alert, now)
+    # A value that is only added, such as the inflow beside a doubted storage, mends nothing.
+    unusual.review(ledger, arrival.source, [each for each in changed if each.key in known], now)
     if arrival.by_subsystem:
         months, given = sorted({value.month for value in arrival.by_subsystem}), len(arrival.by_subsystem)
         return Receipt(arrival.source, months, len(new_records), 0, given - len(new_records), arrival.notes)
@@ -185,7 +185,7 @@ def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetim
         example = f"{first.plant} in {first.month}, from {history[first.key]:g} to {first.value:g}"
         warnings += (f"It corrects {len(of_history)} value(s) of the case's own history, such as {example}.",)
     if warnings and (changed or deck or not arrival.observations):
-        alerts.report(ledger, _unusual(arrival.source, warnings), now)
+        unusual.report(ledger, arrival.source, warnings, months, now)
     corrected = sum(each.key in known for each in changed) + len(of_history)
     new = len(changed) - len(corrections)
     unchanged = len(arrival.observations) - new - corrected
@@ -201,16 +201,6 @@ def _in_history(own: Case, start: Month, given: list[Observation]) -> dict[Key, 
             if not np.isnan(value):
                 found[each.key] = float(value)
     return found
-
-
-def _unusual(source: str, warnings: tuple[str, ...]) -> alerts.Finding:
-    advice = (
-        "If it is right, acknowledge this alert. If not, send it again corrected, or run `rtops observations withdraw`."
-    )
-    title = f"{source} needs a second look: {warnings[0].partition(': ')[0] if ': ' in warnings[0] else warnings[0]}"
-    return alerts.Finding(
-        UNUSUAL, "warning", title, "\n".join([*warnings, advice]), source, {"warnings": list(warnings)}
-    )
 
 
 def _new_deck(ledger: Ledger, deck: Case | None) -> tuple[Month, dict[str, str]] | None:

@@ -8,13 +8,14 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from rtops.errors import Fault, InputError
-from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_storage
+from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_operation, doubts_about_storage
 from rtops.store.observations import INFLOW
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series
 
 _MOST_SAID = 20
+_STORAGE = "storage_end_hm3"
 _HINT = "correct it, or if it is right, run `rtops ingest --accept` on the file"
 
 
@@ -46,11 +47,17 @@ class Checks:
 
     def against_the_river(self, series: dict[str, Series]) -> list[str]:
         """Gives the warnings, or raises InputError. What the ledger already believes is not doubted again."""
-        flows, storage = series.get(INFLOW), series.get("storage_end_hm3")
-        doubts = doubts_about_flows(self.case, _news(flows, self.case.inflows_m3s)) if flows else []
+        known = {INFLOW: self.case.inflows_m3s, **self.case.records}
+        news = {name: _news(each, known.get(name)) for name, each in series.items()}
+        flows, storage = news.get(INFLOW), news.get(_STORAGE)
+        doubts = doubts_about_flows(self.case, flows, self.start) if flows else []
+        if flows and _STORAGE in known:  # a storage that came first can only now be set against its inflow
+            earlier_hm3 = known[_STORAGE].window(flows.first, len(flows.values))
+            earlier = replace(flows, values=np.where(np.isnan(flows.values), np.nan, earlier_hm3))
+            storage = earlier.updated(storage) if storage else earlier
         if storage:
-            news = _news(storage, self.case.records.get("storage_end_hm3"))
-            doubts += doubts_about_storage(self.case, news, flows, self.start)
+            doubts += doubts_about_storage(self.case, storage, flows, self.start)
+        doubts += doubts_about_operation(self.case, news)
         doubts.sort(key=lambda doubt: not doubt.is_impossible)
         more = [f"{len(doubts) - _MOST_SAID} more values are unusual."] if len(doubts) > _MOST_SAID else []
         if doubts and doubts[0].is_impossible and not self.accept:

@@ -7,10 +7,10 @@ from typing import Any
 
 from rtops.errors import InputError, suggest
 from rtops.inputs.tables.names import PlantFinder
-from rtops.intake.arrivals import UNUSUAL
+from rtops.intake import unusual
 from rtops.intake.known_case import KnownCase
 from rtops.settings import Settings
-from rtops.store import alerts, observations
+from rtops.store import observations
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
 from rtops.system.case import RECORD_NAMES
@@ -48,8 +48,5 @@ def withdraw(
             raise InputError(f"the ledger believes no such value for {month}", hint=hint)
         taken_back = [Observation(row["month"], row["plant"], row["quantity"], row["value"]) for row in rows]
         observations.withdraw(ledger, taken_back, now)
-        gone = tuple(f"{each.plant} in {each.month}:" for each in taken_back)
-        for alert in alerts.open_alerts(ledger):
-            if alert["kind"] == UNUSUAL and all(text.startswith(gone) for text in alert["details"]["warnings"]):
-                alerts.resolve(ledger, alert, now)
+        unusual.review(ledger, None, taken_back, now)
     return [row | {"status": "withdrawn"} for row in rows]

@@ -63,7 +63,7 @@ def test_a_broken_limit_and_a_fallback_each_alert_by_mail_and_a_name_stays_text(
     site.wake()
     assert site.alerts().keys() == {"limit_broken", "fallback"}
     (message,) = mail.messages
-    assert (message["Bcc"], "cannot keep min_outflow" in message["Subject"]) == (None, True)
+    assert (message["Bcc"], "violates the minimum outflow" in message["Subject"]) == (None, True)
     assert "rtops plan --config" in message.get_body(("plain",)).get_content()
     assert "<b>Três</b>" in message.get_body(("plain",)).get_content()
     assert message.get_content_type() == "text/plain"
@@ -99,7 +99,7 @@ def test_an_alert_that_was_once_grave_enough_is_sent_when_it_resolves(site, webh
         cli("replan")
     demand(site)
     site.wake()
-    assert [message["type"] for message in webhook.messages] == ["failure", "success"]
+    assert [message["type"] for message in webhook.messages] == ["failure", "warning", "success"]  # December is news
 
 
 def test_an_acknowledgement_lasts_until_the_alert_gets_worse(site, webhook, cli):

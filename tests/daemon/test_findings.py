@@ -8,14 +8,7 @@ from rtops.planning.warning import severity, warned_months
 from rtops.system.grid.tables import Load, Thermal
 from tests.support import cases
 from tests.support.grids import on_grid, river_on_grid
-from tests.support.sites import START, Site, river
-
-
-def no_storage(folder, demand_mw=(0,) * 12, years=(100, 100), **tables):
-    """Two plants that each give 1 MW for each m³/s as it comes. Demand is by month from April."""
-    flows = np.repeat(years, 12)[:, None] * [1, 1]
-    plants = cases.run_of_river("a"), cases.run_of_river("b")
-    return Site(folder, cases.case(flows, *plants, first=START - len(flows), demand_mw=demand_mw), **tables)
+from tests.support.sites import START, Site, no_storage, river
 
 
 @pytest.mark.parametrize(
@@ -103,16 +96,16 @@ def test_a_likely_shortfall_alerts_but_one_in_the_plan_takes_the_title(tmp_path,
 
 @pytest.mark.parametrize(("ahead", "grade"), [(0, "warning"), (2, "warning"), (3, "info")])
 def test_a_broken_limit_is_a_warning_within_three_months(tmp_path, ahead, grade):
-    site, first = no_storage(tmp_path, planning={"months": 9}), START + ahead
+    full = cases.case([100] * 24, cases.plant(max_storage_hm3=1.0, initial_storage_hm3=0.0), first=START - 24)
+    site, first = Site(tmp_path, full, planning={"months": 9}), START + ahead
     (site.folder / "case/limits.csv").write_text(f"plant,limit,value,from\na,min_outflow_m3s,130,{first}\n")
     site.wake()
     alert = site.alerts()["limit_broken"]
-    assert (alert["severity"], alert["title"]) == (grade, f"The plan for 2001-04 cannot keep min_outflow in {first}")
+    assert (alert["severity"], alert["title"]) == (grade, f"a: the plan violates the minimum outflow in {first}")
     assert alert["details"]["month"] == str(first)
-    assert alert["body"].splitlines()[:-1] == [
-        f"{9 - ahead} breach(es), from:",
-        *(f"{month}: a, by 30.00 m3/s" for month in first.span(5)),
-    ]
+    heading, *months, _ = alert["body"].splitlines()
+    assert heading == f"The plan violates this limit (min_outflow) in {9 - ahead} month(s):"
+    assert [(line[:7], round(float(line[12:17]))) for line in months] == [(str(month), 30) for month in first.span(5)]
 
 
 def test_observations_are_late_after_the_days_allowed_and_critical_once_planning_stops(tmp_path):
@@ -124,7 +117,7 @@ def test_observations_are_late_after_the_days_allowed_and_critical_once_planning
     assert "No newer plan is issued" in site.alerts()["late_observations"]["body"]
 
 
-@pytest.mark.parametrize(("files", "ending"), [(1, "`."), (11, "`."), (13, "And 2 more: see `rtops alerts --all`.")])
+@pytest.mark.parametrize(("files", "ending"), [(1, "`."), (11, "`."), (13, "was rejected")])
 def test_a_summary_puts_the_gravest_first_and_gives_twelve_in_full(tmp_path, webhook, files, ending):
     site = no_storage(tmp_path, [900] * 12, alerts={"urls": [webhook.apprise_url]})
     for number in range(files):
@@ -134,7 +127,7 @@ def test_a_summary_puts_the_gravest_first_and_gives_twelve_in_full(tmp_path, web
     assert message["title"].startswith(f"[rtops tiny] Summary: {files + 1} open, 0 resolved. Critical: Demand")
     assert (message["type"], message["message"].count("Acknowledge with")) == ("failure", min(files + 1, 12))
     assert message["message"].endswith(ending)
-    assert ("more: see" in message["message"]) == (files > 11)
+    assert message["message"].count("was rejected") == files
     assert [alert["severity"] for alert in site.status()["alerts"]] == ["critical"] + ["warning"] * files
 
 

@@ -67,6 +67,34 @@ def test_the_unusual_is_used_with_a_warning_and_an_alert(ingest, cli, text, caus
     assert (ingest(text)["files"][0]["new"], ingest.site.alerts()) == (0, {})
 
 
+@pytest.mark.parametrize(
+    ("column", "cause"),
+    [
+        ("generation_mw\n2001-04,a,85125", "far above the"),
+        ("outflow_m3s\n2001-04,a,9999", "a code for a missing value"),
+        ("turbined_m3s\n2001-04,a,99000", "that its turbines pass"),
+        ("Volume útil (hm3)\n2001-04,a,-9999", "would be -9,999 hm³"),
+    ],
+)
+def test_every_quantity_is_checked(ingest, column, cause):
+    assert cause in json.dumps(ingest(f"month,plant,{column}\n", code=2), ensure_ascii=False)
+
+
+def test_a_warning_stands_until_its_own_value_changes_and_excuses_no_other(ingest):
+    ingest("month,a,b\n2001-04,2000,2400\n")
+    assert ingest("month,a,b\n2001-05,2100,2400\n")["warnings"]
+    ingest("month,a,b\n2001-05,100,120\n2001-06,100,120\n")
+    body = ingest.site.alerts()["unusual_observations"]["body"]
+    assert ("a in 2001-04" in body, "2001-05" in body) == (True, False)
+    ingest("month,a,b\n2001-04,200,240\n")
+    assert ingest.site.alerts() == {}
+
+
+def test_a_storage_that_came_first_is_checked_when_its_inflow_comes(ingest):
+    assert ingest(f"{LONG}2001-04,a,,100\n")["warnings"] == []
+    assert "but only 156 came" in ingest(f"{LONG}2001-04,a,60,\n")["warnings"][0]
+
+
 def test_an_ordinary_month_draws_no_warning(ingest):
     assert (ingest(f"{LONG}2001-04,a,140,55\n2001-04,b,150,\n")["warnings"], ingest.site.alerts()) == ([], {})
 
@@ -123,7 +151,9 @@ def test_a_stated_decimal_mark_settles_what_a_file_leaves_open(ingest):
 def test_no_real_flood_or_drought_since_1990_is_refused(shared):
     brazil, warned = rtops.load_case(shared / "cases/brazil-grid"), []
     for month in Month.of(1990, 1).span(420):
-        doubts = doubts_about_flows(brazil.before(month), brazil.inflows_m3s.since(month).before(month + 1))
+        doubts = doubts_about_flows(
+            brazil.before(month), brazil.inflows_m3s.since(month).before(month + 1), Month.of(1990, 1)
+        )
         assert [str(doubt) for doubt in doubts if doubt.is_impossible] == []
         warned.append(len({doubt.plant for doubt in doubts}))
     print(f"{np.count_nonzero(warned)} of 420 months draw a warning, at {sum(warned)} of {420 * 150} plant-months")

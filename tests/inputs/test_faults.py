@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -39,6 +40,14 @@ LAYOUTS = {
     "a row of units in hm³": "Mês;Alto;Baixo\n;hm³;hm³\n01/2021;267,84;401,76\n",
     "hm³ in the header": "month,plant,Vazão natural (hm³)\n2021-01,alto,267.84\n2021-01,baixo,401.76\n",
     "hm³ in the title": "Volumes afluentes, em hm³\nmonth,alto,baixo\n2021-01,267.84,401.76\n",
+    "hm³ in words": "Volumes afluentes naturais em milhões de m³\nmonth,alto,baixo\n2021-01,267.84,401.76\n",
+    "a unit in a footnote": "month,alto,baixo\n2021-01,100,100\nFonte: ONS. Valores em % da MLT\n",
+    "a unit in passing": "Alto (7008 hm3): vazões naturais e % da MLT\nmonth,alto,baixo\n2021-01,100,150\n",
+    "another's unit": "Volumes em hm³\nmonth,plant,inflow,storage_hm3\n2021-01,alto,100,500\n2021-01,baixo,150,\n",
+    "a dash from Windows": "Jan–Dez, Alto–Baixo\r\nMês;alto;baixo\r\n2021-01;100;150\r\n".encode("cp1252"),
+    "year, month and day": "Ano;Mês;Dia;alto;baixo\n" + "".join(f"2021;1;{day};100;150\n" for day in range(1, 32)),
+    "about each month's end": "Data;alto;baixo\n30/01/2021;100;150\n28/02/2021;1;1\n30/03/2021;1;1\n",
+    "two days": "month,alto,baixo\n2021-01-31,100,150\n2021-02-01,90,95\n",
     "litres": "month,alto (l/s),baixo [L/s]\n2021-01,100000,150000\n",
     "percent of the mean": "month,alto,baixo (% MLT)\n2021-01,100%,100\n",
     "a percentage cell": workbook([["month", "alto", "baixo"], ["2021-01", 1, 150]], percent="B2"),
@@ -67,6 +76,7 @@ def test_what_planners_hold_gives_the_right_flows(content):
     ("layout", "note"),
     [
         ("wider than the case", "not used: Outra, Terceira"),
+        ("two days", "each used as the figure of a whole month"),
         ("litres", "converted from l_s"),
         ("daily, with gauges", "2021-02 is partial and left out: 1 of 28 days"),
         ("a total row", "Row(s) 3 hold totals"),
@@ -83,6 +93,12 @@ REFUSED = {
     "no values for a whole month": "Data;alto\n17/01/2021;900\n18/01/2021;400\n",
     "'20' is ambiguous: it may be alto or baixo": "month,20\n2021-01,90\n",
     "'Baixo (20)' is ambiguous": "month,Baixo (20)\n2021-01,90\n",
+    "'Volume útil (%)' is not a natural inflow": "Volume útil (%)\nusina,2021-01,2021-02\nalto,60,65\n",
+    "'Vazão turbinada' is not a": f"Usina;Grandeza;Ano;{MONTHS}\nalto;Vazão turbinada;2021;90\n",
+    "cannot be in m3 a day": "Vazões em m³/dia\nmonth,alto\n2021-01,90\n",
+    "the row has 5 cells": "usina,2021-01,2021-02\nalto,250,5,260,5\n",
+    "9999 is far above the other days": f"data;alto;baixo\n{DAYS.replace(';89;', ';9999;')}",
+    "'5.425' is ambiguous": "month;plant;storage_end_hm3;generation_mw\n2021-01;alto;5.425;20\n",
     "did you mean 'baixo'": "month,alto,baxo,x,y,z\n2021-01,1,2,3,4,5\n",
     "inflow_m3s cannot be in mw": "month,alto (MWmed)\n2021-01,90\n",
     "'Volume útil' has no unit": "month,plant,Volume útil\n2021-01,alto,90\n",
@@ -191,6 +207,44 @@ def test_fractions_and_a_stale_record_are_named(folder):
     (folder / "records.csv").write_text("Mês;Usina;Volume útil (%)\nnov/2020;alto;0,65\n")
     assert "likely holds fractions" in notes_of(folder)
     assert "The last recorded storage of alto is of 2020-11" in notes_of(folder)
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "note"),
+    [
+        ("limits.csv", "plant,limit,value\nalto,max_storage_pct,0.85\n", "0.85 is read as 0.85%"),
+        ("limits.csv", "plant,limit,value\nalto,forebay_level_m,5050\n", "far from the 510 m"),
+        ("limits.csv", "plant,limit,value,from,to\nalto,capacity_mw,0,30/11/2021,01/12/2021\n", "that whole month"),
+        ("limits.csv", "plant,limit,value\nalto,capacity_mw,9\nTotal,,9\n", "Row(s) 3 hold totals"),
+        ("records.csv", "month,plant,storage_end_pct\n2020-11,alto,85\n2020-12,alto,190\n", "is 190% full"),
+    ],
+)
+def test_a_likely_slip_in_the_case_is_named(folder, file, text, note):
+    (folder / file).write_text(text)
+    assert note in " ".join(rtops.load_case(folder).notes)
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("limits.csv", "Retiradas em l/s\nplant,limit,value\nalto,withdrawal_m3s,50\n", "gives the unit l_s"),
+        ("cota_area.csv", "usina,cota,area\nalto,0,50\nalto,21,105\n", "but the lake is at 502 to 510 m"),
+        ("cota_volume.csv", "usina,cota,volume\nalto,626,0\nalto,640,900000\n", "far above its storage"),
+    ],
+)
+def test_a_table_in_another_unit_or_datum_is_refused(folder, file, text, message):
+    (folder / file).write_text(text)
+    with pytest.raises(rtops.InputError, match=message):
+        rtops.load_case(folder)
+
+
+def test_a_merged_plant_cell_holds_for_each_of_its_rows(folder):
+    book = openpyxl.Workbook()
+    for row in (["plant", "limit", "value"], ["alto", "min_outflow_m3s", 60], [None, "capacity_mw", 60]):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(folder / "limits.xlsx")
+    assert [limit.plant for limit in rtops.load_case(folder).limits] == ["alto", "alto"]
 
 
 def test_curves_may_be_tables(folder):

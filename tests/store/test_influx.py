@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from urllib.parse import parse_qs, urlsplit
 
@@ -5,7 +6,7 @@ import pytest
 import requests
 
 from rtops.system.plants import Cascade
-from tests.support.servers import Http, Influxd
+from tests.support.servers import Http, Influxd, nginx, self_signed
 from tests.support.sites import START, Site, river
 
 
@@ -100,3 +101,35 @@ def test_a_plants_id_stays_text(tmp_path, influxd, plant_id):
         influxdb={"url": influxd.url},
     ).wake()
     assert {row["plant"] for row in influxd.query("SELECT * FROM guideline")} == {plant_id, "b"}
+
+
+def test_only_204_is_a_write(tmp_path):
+    with Http(lambda request: (200, {}, b"<html>InfluxDB</html>")) as user_interface:
+        site = two_plans(tmp_path, url=f"{user_interface.url}/api/v2")
+    assert "only 204 means" in site.alerts()["delivery_failing"]["body"]
+    assert site.status()["queue"]["influxdb"]["waiting"] == 3
+
+
+def test_batches_are_halved_until_a_proxy_takes_them(tmp_path, influxd):
+    server = f"server {{ listen 127.0.0.1:PORT; client_max_body_size 2k; location / {{ proxy_pass {influxd.url}; }} }}"
+    with nginx(tmp_path, server) as address:
+        site = two_plans(tmp_path, url=f"http://{address}")
+    assert (site.status()["queue"], len(influxd.query("SELECT * FROM guideline_issued"))) == ({}, 2 * 2 * 6)
+
+
+def test_retry_after_is_honoured(tmp_path):
+    with Http(lambda request: (429, {"Retry-After": 120}, b"")) as busy:
+        site = Site(tmp_path, influxdb={"url": busy.url})
+        asked = [(site.wake(after_seconds=seconds), len(busy.requests))[1] for seconds in (0, 119, 2)]
+    assert asked == [1, 1, 2]
+
+
+def test_a_self_signed_certificate_is_named_and_can_be_trusted(tmp_path, influxd):
+    certificate, key = self_signed(tmp_path)
+    tls = f"listen 127.0.0.1:PORT ssl; ssl_certificate {certificate}; ssl_certificate_key {key};"
+    with nginx(tmp_path, f"server {{ {tls} location / {{ proxy_pass {influxd.url}; }} }}") as address:
+        site = two_plans(tmp_path, url=f"https://{address}")
+        assert re.search(r"not trusted \(self.signed.*ca_file", site.alerts()["delivery_failing"]["body"])
+        site.configure(influxdb={"ca_file": "../own.pem"})
+        site.wake()
+    assert (site.alerts(), len(storages(influxd, "guideline WHERE"))) == ({}, 7)

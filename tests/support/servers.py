@@ -135,11 +135,19 @@ class Webhook(Http):
 
 @contextmanager
 def mail_server():
-    messages = []
+    """It refuses the address gone@."""
+    messages, recipients = [], []
 
     class Handler:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address.startswith("gone@"):
+                return "550 no such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, server, session, envelope):
             messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            recipients.extend(envelope.rcpt_tos)
             return "250 OK"
 
     controller = Controller(
@@ -148,6 +156,39 @@ def mail_server():
     controller.start()
     try:
         url = f"mailto://127.0.0.1:{controller.port}?from=rtops@example.org&to=planning@example.org"
-        yield SimpleNamespace(messages=messages, apprise_url=url)
+        yield SimpleNamespace(messages=messages, recipients=recipients, apprise_url=url)
     finally:
         controller.stop()
+
+
+def self_signed(folder):
+    """A certificate for 127.0.0.1, and its key."""
+    certificate, key = folder / "own.pem", folder / "own.key"
+    command = [needs.program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=rtops"]
+    command += ["-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return certificate, key
+
+
+@contextmanager
+def nginx(folder, server):
+    """`server` is a server block that listens on 127.0.0.1:PORT. Gives that address."""
+    address = f"127.0.0.1:{(port := free_port())}"
+    paths = "".join(f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (folder / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid {folder}/nginx.pid; events {{}}\n"
+        f"http {{ access_log off; {paths}\n{server.replace('127.0.0.1:PORT', address)} }}"
+    )
+    command = [needs.program("nginx", "/usr/sbin/nginx"), "-c", folder / "nginx.conf", "-e", folder / "nginx.log"]
+    with subprocess.Popen(command) as process:
+        try:
+            wait_until(lambda: process.poll() is not None or _listens(port))
+            assert process.poll() is None, (folder / "nginx.log").read_text()
+            yield address
+        finally:
+            process.kill()
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

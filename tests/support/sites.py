@@ -100,7 +100,7 @@ class Site:
         return {alert["kind"]: alert for alert in self.status()["alerts"]}
 
     def rows(self, sql):
-        with closing(sqlite3.connect(self.ledger)) as connection:
+        with closing(sqlite3.connect(self.ledger, isolation_level=None)) as connection:
             return connection.execute(sql).fetchall()
 
     def dump(self):
@@ -137,3 +137,10 @@ class Site:
 
     def wait_for_plans(self, count):
         wait_until(lambda: self.status()["plans"] >= count)
+
+
+def no_storage(folder, demand_mw=(0,) * 12, years=(100, 100), **tables):
+    """Two plants that each give 1 MW for each m³/s as it comes. Demand is by month from April."""
+    flows = np.repeat(years, 12)[:, None] * [1, 1]
+    plants = cases.run_of_river("a"), cases.run_of_river("b")
+    return Site(folder, cases.case(flows, *plants, first=START - len(flows), demand_mw=demand_mw), **tables)

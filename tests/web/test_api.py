@@ -10,7 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 import rtops
 from rtops.settings import load_settings
 from rtops.web.app import make_app
-from tests.support.servers import free_port
+from tests.support import needs
+from tests.support.servers import free_port, nginx, self_signed
 from tests.support.sites import START, Site, river
 
 APRIL = "month,a,b\n2001-04,90,110\n"
@@ -74,7 +75,7 @@ def test_with_no_token_nobody_writes_and_only_loopback_is_allowed(site):
     assert client(site).post("/api/observations", headers={"Authorization": "Bearer "}).status_code == 403
     site.configure(web={"host": "0.0.0.0"})
     with pytest.raises(rtops.InputError, match="token is needed"):
-        load_settings(site.config)
+        load_settings(site.config).web.check()
 
 
 def test_reading_needs_the_token_on_any_other_address_or_name(site):
@@ -107,3 +108,38 @@ def test_health_fails_when_planning_or_delivery_is_overdue(site, serve, trouble,
     site.now += timedelta(days=31 if trouble == "late" else 1)
     answer = requests.get(f"{address}healthz")
     assert (answer.status_code, problem in answer.text) == (503, True)
+
+
+def test_a_plain_proxy_opens_nothing_even_under_older_settings(site, serve, tmp_path, cli):
+    address = serve(site)
+    with nginx(tmp_path, f"server {{ listen 127.0.0.1:PORT; location / {{ proxy_pass {address}; }} }}") as proxy:
+        for path in ("", "api/status", "metrics"):
+            assert [requests.get(f"http://{proxy}/{path}", headers=h).status_code for h in ({}, BEARER)] == [401, 200]
+    assert [requests.get(address, headers=h).status_code for h in ({}, {"X-Forwarded-For": "x"})] == [200, 401]
+    assert "always_ask_token" in cli("validate").out
+
+
+def test_the_nginx_recipe_serves_tls_and_init_asks_for_the_token_everywhere(serve, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("RTOPS_WEB__TOKEN", "the-token")
+    cli("init", "desk")
+    site = Site.at(tmp_path / "desk")
+    cli("ingest", "desk/synthetic-observations.csv", "--config", site.config)
+    address, (certificate, key) = serve(site), self_signed(tmp_path)
+    recipe = (needs.ROOT / "deploy/nginx.conf").read_text()
+    for old, new in {
+        "443": "127.0.0.1:PORT",
+        "http://127.0.0.1:8765": address.rstrip("/"),
+        "/etc/ssl/certs/rtops.pem": certificate,
+        "/etc/ssl/private/rtops.key": key,
+    }.items():
+        recipe = recipe.replace(old, str(new))
+    with nginx(tmp_path, recipe) as proxy:
+        for url in (f"https://{proxy}/api/status", f"{address}api/status"):
+            assert [requests.get(url, headers=h, verify=certificate).status_code for h in ({}, BEARER)] == [401, 200]
+
+
+def test_a_broken_case_is_not_blamed_on_a_posted_file(site, serve):
+    address, site.now = serve(site), (START + 1).begins
+    (site.folder / "case/limits.csv").write_text("nonsense")
+    answer = requests.post(f"{address}api/observations", APRIL, headers=BEARER)
+    assert (answer.status_code, "the case is broken" in answer.text, site.alerts()) == (503, True, {})

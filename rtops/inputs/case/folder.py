@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -18,7 +19,7 @@ from rtops.inputs.case.grid.tables import GRID_TABLES
 from rtops.inputs.case.limits import limits_text, read_limits
 from rtops.inputs.case.monthly import RECORD_COLUMNS, read_demand, read_inflows, read_long
 from rtops.inputs.case.plants import plants_text, read_plants
-from rtops.inputs.case.plausibility import ACCEPT_HINT, doubts_about_history
+from rtops.inputs.case.plausibility import ACCEPT_HINT, doubts_about_history, doubts_about_records
 from rtops.inputs.case.subsystem_records import read_subsystem_records, subsystem_records_text
 from rtops.inputs.tables.files import write_whole
 from rtops.inputs.tables.table import Table, read_table
@@ -96,7 +97,7 @@ def read_case(folder: Path, needs_inflows: bool, conventions: Conventions = UNST
     )
     if unused := unused_files(folder):
         notes.append(f"These files in the case folder are not used: {', '.join(unused)}.")
-    return Case(
+    case = Case(
         name=about.name or folder.resolve().name,
         cascade=cascade,
         inflows_m3s=inflows or Series(Month(0), np.empty((0, len(cascade)))),
@@ -111,8 +112,11 @@ def read_case(folder: Path, needs_inflows: bool, conventions: Conventions = UNST
         subsystem_records=by_subsystem or {},
         conventions=conventions,
         accepts_inflows=about.accept_inflows,
-        notes=tuple(notes),
     )
+    if records and not about.deck_scope and not about.accept_inflows:
+        name = paths_named(folder, "records")[0].name
+        notes += [f"{name}: {doubt}" for doubt in doubts_about_records(case)[:_MOST_DOUBTS]]
+    return replace(case, notes=tuple(notes))
 
 
 def _about_history(cascade: Cascade, inflows: Series, path: Path, faults: list[Fault]) -> list[str]:
@@ -120,6 +124,12 @@ def _about_history(cascade: Cascade, inflows: Series, path: Path, faults: list[F
     doubts = doubts_about_history(cascade, inflows)
     faults += [Fault(str(doubt), str(path), hint=ACCEPT_HINT) for doubt in doubts if doubt.is_impossible][:_MOST_DOUBTS]
     more = [f"{path.name}: {len(doubts) - _MOST_DOUBTS} more values are unusual."] if len(doubts) > _MOST_DOUBTS else []
+    mean_m3s, turbines_m3s = inflows.values.mean(axis=0), cascade.column("max_turbine_m3s")
+    more += [
+        f"{path.name}: {cascade.ids[i]} has a mean flow of {mean_m3s[i]:,.0f} m³/s, for turbines that pass "
+        f"{turbines_m3s[i]:,.0f}. Check the column's unit and decimal mark."
+        for i in np.flatnonzero((turbines_m3s > 0) & (mean_m3s > 100 * turbines_m3s))
+    ]
     return [f"{path.name}: {doubt}" for doubt in doubts[:_MOST_DOUBTS]] + more
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from rtops.errors import InputError, suggest
 from rtops.inputs.case.monthly import MAX_MW
@@ -52,6 +53,7 @@ _PAIRS = (
 
 def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
     table.expect(["limit", "value"], ["plant", "month", "from", "to", "origin"])
+    table.refuse_units_but("m3s", "hm3", "mw", "pct")
     finder = PlantFinder(cascade)
     plants = table.parsed("plant", lambda cell: cascade.ids[finder.position(cell)] if cell else None)
     names, values = table.parsed("limit", _limit_name), table.numbers(["value"], percents=True)["value"].tolist()
@@ -78,7 +80,20 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
     table.check()
     _check_crossed(table, limits, cascade)
     table.check()
+    table.doubts.extend(_doubts(limits, table.is_percent("value").tolist(), cascade))
     return tuple(limits)
+
+
+def _doubts(limits: list[Limit], has_percent_sign: list[bool], cascade: Cascade) -> Iterator[str]:
+    typed = [
+        limit for limit, has_sign in zip(limits, has_percent_sign, strict=True) if not (has_sign or limit.from_deck)
+    ]
+    if 0 < (most := max((x.value for x in typed if x.name.endswith("_pct") and x.value > 0), default=0.0)) <= 1:
+        yield f"Every percentage is 1 or less, so they are likely fractions: {most:g} is read as {most:g}%."
+    for limit in (x for x in typed if x.name == "forebay_level_m" and x.plant):
+        plant = cascade.plants[cascade.position[str(limit.plant)]]
+        if abs(limit.value - (full_m := polyval(plant.max_storage_hm3, plant.forebay_m))) > 100:
+            yield f"{plant.id}: a forebay level of {limit.value:g} m is far from the {full_m:.0f} m of its full lake."
 
 
 def limits_text(limits: Iterable[Limit]) -> str:

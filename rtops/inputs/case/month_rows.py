@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
 
+from rtops.inputs.case.plausibility import MISSING_CODES
 from rtops.inputs.tables.dates import ends_month
 from rtops.inputs.tables.table import Table
 from rtops.system.months import Month
 from rtops.system.series import Array, Index, Mask
+
+_LATE_DAY = 28  # from this day on, a row that is its month's only one is dated at the month's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class MonthRows:
             rows = self.is_last_day | (not self.is_daily)
             found[self.offset[rows], self.owner[rows]] = values[rows]
             return found
+        self._refuse_missing_codes(values)
         totals, days, given = np.zeros_like(found), np.zeros_like(found), ~np.isnan(values)
         np.add.at(totals, (self.offset[given], self.owner[given]), values[given])
         np.add.at(days, (self.offset[given], self.owner[given]), 1)
@@ -43,6 +47,16 @@ class MonthRows:
             fewest = int(days[t][days[t] > 0].min())
             self.table.notes.append(f"{self.first + t} is partial and left out: {fewest} of {whole[t, 0]} days.")
         return np.where(days == whole, totals / whole, np.nan)
+
+    def _refuse_missing_codes(self, values: Array) -> None:
+        """In a month's mean, such a code would pass for a flood."""
+        is_code = np.isin(values, MISSING_CODES)
+        for index in np.flatnonzero(is_code).tolist():
+            others = values[(self.owner == self.owner[index]) & (self.offset == self.offset[index]) & ~is_code]
+            if values[index] > 2 * np.nanmax(others, initial=0.0):
+                cause = f"{values[index]:g} is far above the other days, and looks like a code for a missing value"
+                self.table.fault(index, cause, "give that day's flow")
+        self.table.check()
 
 
 def month_rows(
@@ -59,6 +73,8 @@ def month_rows(
     days = table.parsed("month", dates.day)
     months = {day: Month.holding(day) for day in set(days) if day}
     is_daily = _is_daily(table, days, owners, {cell for cell in set(table.text("month")) if dates.names_a_day(cell)})
+    if dates.may_be_days:
+        table.doubts.append("Its dates are read as months, but could be days of January. Set input.date_order to say.")
     seen: dict[tuple[object, int], int] = {}
     for index, (day, owner) in enumerate(zip(days, owners, strict=True)):
         if day and owner is not None:
@@ -95,11 +111,17 @@ def _is_daily(table: Table, days: list[date | None], owners: Sequence[int | None
     if any(len(each) > 2 or any(map(_is_mid_month, each)) for each in by_month.values() if len(each) > 1):
         return True
     given = {day for day in days if day}
-    if len(given) == 1 or len({day.day for day in given}) > 1:
-        for index, day in enumerate(days):
-            if day and _is_mid_month(day) and table.text("month")[index] in whole_dates:
-                hint = f"give every day of the month, or write {Month.holding(day)} if this is the month's own figure"
-                table.fault(index, f"{day} is one day, and one day's reading is not a month's", hint)
+    if len(given) > 1 and len({day.day for day in given}) == 1:
+        if _is_mid_month(first := min(given)) and first.day < _LATE_DAY:
+            table.doubts.append(f"Each row is dated day {first.day}, but is used as the whole month's figure.")
+        return False
+    for day in sorted(day for day in given if day + timedelta(days=1) in given)[:1]:
+        table.doubts.append(f"{day} and the day after it are each used as the figure of a whole month.")
+    is_at_ends = len(given) > 1 and all(day.day >= _LATE_DAY for day in given)
+    for index, day in enumerate(days):
+        if day and _is_mid_month(day) and not is_at_ends and table.text("month")[index] in whole_dates:
+            hint = f"give every day of the month, or write {Month.holding(day)} if this is the month's own figure"
+            table.fault(index, f"{day} is one day, and one day's reading is not a month's", hint)
     return False
 
 

@@ -22,8 +22,9 @@ from rtops.inputs.case.quantities import (
     storage_at_level_hm3,
 )
 from rtops.inputs.case.table_plants import plants_named
+from rtops.inputs.tables import captions
 from rtops.inputs.tables.table import Table
-from rtops.inputs.tables.units import flow_unit_in, split_unit
+from rtops.inputs.tables.units import split_unit
 from rtops.system.case import DEMAND_NAMES, RECORD_NAMES
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
@@ -80,14 +81,15 @@ def _read_wide(
     history: Series | None,
 ) -> Series:
     table.expect(["month"])
-    labels = {key: _plant_and_unit(table, key, cascade) for key in table.columns if key != "month"}
+    bare = _inflow_as_captioned(table)
+    labels = {key: _plant_and_unit(table, key, cascade, bare) for key in table.columns if key != "month"}
     plants, keys = plants_named(table, (name for name, _ in labels.values()), cascade), dict[int, str]()
     for key, (name, _) in labels.items():
         if isinstance(plant := plants.get(name), InputError):
             table.fault(None, plant.faults[0].cause, plant.faults[0].hint)
         elif plant is not None and keys.setdefault(plant, key) != key:
             table.fault(None, f"{cascade.ids[plant]} has duplicate columns", "keep one of them")
-    numbers = table.numbers(list(keys.values()), required, percents=True)
+    numbers = table.numbers(list(keys.values()), required, percents=True, are_alike=True)
     for key, values in numbers.items():
         check_range(table, table.headers[key], values, 0.0, MAX_FLOW_M3S if labels[key][1].unit == "m3s" else np.inf)
     rows = month_rows(table, [0] * len(table), (), gaps_allowed, years_ahead)
@@ -99,12 +101,25 @@ def _read_wide(
     return Series(rows.first, flows)
 
 
-def _plant_and_unit(table: Table, key: str, cascade: Cascade) -> tuple[str, Quantity]:
+def _inflow_as_captioned(table: Table) -> Quantity:
+    """What figures are, when only the titles and footnotes say."""
+    if other := captions.other_than_inflow(table.titles):
+        hint = "this layout is for natural inflows; for other quantities, use the columns month, plant and the quantity"
+        raise InputError(f"'{other}' is not a natural inflow", table.file, table.header_row, hint)
+    if captions.speak_of_regulated_inflow(table.titles):
+        table.doubts.append("Its title says 'afluente' or 'afluência', but its figures are used as natural flows.")
+    try:
+        return Quantity(INFLOW, captions.stated_unit(table.titles) or "m3s").check()
+    except InputError as error:
+        raise InputError(f"by its title, {error.faults[0].cause}", table.file, hint="give it in m³/s") from None
+
+
+def _plant_and_unit(table: Table, key: str, cascade: Cascade, bare: Quantity) -> tuple[str, Quantity]:
     header = table.headers[key]
     is_name = any(header.casefold() in (plant.id.casefold(), plant.label.casefold()) for plant in cascade.plants)
     name, unit = (header, None) if is_name else split_unit(header)
     try:
-        return name, Quantity(INFLOW, unit or flow_unit_in(table.titles) or "m3s").check()
+        return name, Quantity(INFLOW, unit).check() if unit else bare
     except InputError as error:
         table.fault(None, f"{header}: {error.faults[0].cause}", error.faults[0].hint)
         return name, Quantity(INFLOW, "m3s")
@@ -183,8 +198,15 @@ def _columns(table: Table, names: Sequence[str], labels: Collection[str]) -> dic
         except InputError as error:
             table.fault(None, error.faults[0].cause, error.faults[0].hint)
             continue
-        is_bare = quantity.name == INFLOW and not split_unit(header)[1]
-        found[key] = quantity._replace(unit=flow_unit_in(table.titles) or "m3s") if is_bare else quantity
+        found[key] = quantity
+    for key, quantity in found.items():
+        unit = captions.stated_unit(table.titles)
+        if split_unit(table.headers[key])[1]:
+            continue
+        if quantity.name == INFLOW and len(found) == 1:  # beside other columns, a title's unit may be theirs
+            found[key] = _inflow_as_captioned(table)
+        elif quantity.own_unit == "mw" and unit in ("kw", "gw", "mwh", "gwh"):
+            found[key] = quantity._replace(unit=unit)
     return found
 
 
@@ -264,5 +286,8 @@ def _take_storage(table: Table, cascade: Cascade, rows: MonthRows, values: dict[
         storage_hm3 = np.where(np.isnan(storage_hm3), hm3, storage_hm3)
     for index in np.flatnonzero(storage_hm3 > 2 * cascade.column("max_storage_hm3")[at] + 1).tolist():
         table.fault(index, f"{STORAGE} is over twice the maximum of {cascade.ids[at[index]]}", "check the unit")
+    for index in np.flatnonzero(storage_hm3 < np.fmin(empty_hm3 - useful_hm3, 0.0)[at]).tolist():
+        hint = "if it stands for a missing value, leave the cell blank"
+        table.fault(index, f"the storage of {cascade.ids[at[index]]} would be {storage_hm3[index]:,.0f} hm³", hint)
     if forms:
         values[STORAGE] = storage_hm3

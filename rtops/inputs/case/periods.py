@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cache
 
 from rtops.errors import InputError
 from rtops.inputs.case.monthly import FUTURE_YEARS
-from rtops.inputs.tables.dates import DateReader, calendar_month
+from rtops.inputs.tables.dates import DateReader, calendar_month, ends_month
 from rtops.inputs.tables.table import Table
 from rtops.system.months import Month
 from rtops.system.periods import ALWAYS, Period
@@ -25,6 +26,11 @@ def read_periods(table: Table) -> list[Period]:
     def when(cell: str) -> When:
         return (calendar_month(cell) or dates.month(cell)) if cell else None
 
+    for key, edge in (("from", lambda day: day.day == 1), ("to", lambda day: day.day == 1 or ends_month(day))):
+        for cell in filter(dates.names_a_day, dict.fromkeys(table.text(key))):
+            with suppress(InputError):
+                if not edge(dates.day(cell)):
+                    table.doubts.append(f"Steps are monthly, so the row dated {cell} holds for that whole month.")
     periods = []
     for index, cells in enumerate(zip(*(table.parsed(key, when) for key in PERIOD_COLUMNS), strict=True)):
         try:

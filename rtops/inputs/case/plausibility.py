@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rtops.system.case import Case
-from rtops.system.months import HM3_PER_M3S_HOUR, Month
+from rtops.system.months import HM3_PER_M3S_HOUR, MEAN_MONTH_HOURS, Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Array, Series
 
 ACCEPT_HINT = "correct it, or if it is right, add accept_inflows = true to the [case] table of plants.toml"
 _FEWEST_MONTHS, _LONG_MONTHS = 12, 120
 _IMPOSSIBLY_HIGH, _IMPOSSIBLY_LOW = 25.0, 100.0  # times the record high, and the record low over this
-_MISSING_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0)
+MISSING_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0)
 _MOST_MONTHS_BACK = 6
 
 
@@ -71,7 +71,7 @@ class _Record:
         low_m3s, high_m3s = self.low_m3s[calendar], np.fmax(self.high_m3s[calendar], 1.0)
         lowest_m3s, highest_m3s = self.low_m3s.min(axis=0), np.fmax(self.high_m3s.max(axis=0), 1.0)
         is_high, is_low = values > 2 * slack * high_m3s, (values < low_m3s / (3 * slack)) & (low_m3s > 5)
-        impossible = (values > slack * _IMPOSSIBLY_HIGH * highest_m3s) | (is_high & np.isin(values, _MISSING_CODES))
+        impossible = (values > slack * _IMPOSSIBLY_HIGH * highest_m3s) | (is_high & np.isin(values, MISSING_CODES))
         impossible |= is_low & (values > 0) & (values < lowest_m3s / (slack * _IMPOSSIBLY_LOW))
         for t, i in np.argwhere(is_high | is_low).tolist():
             text = (
@@ -86,7 +86,8 @@ class _Record:
         above_m3s, given_above_m3s = cascade.from_upstream(values), cascade.from_upstream(flows.values)
         is_new = ~np.isnan(flows.values) | (cascade.from_upstream(np.isfinite(flows.values) * 1.0) > 0)
         expected_m3s = self.least_share * above_m3s / slack
-        for t, i in np.argwhere(is_new & (values < 0.75 * expected_m3s - 5) & (self.least_share > 0.5)).tolist():
+        leeway = np.where((self.least_share < 1) | (slack > 1), 0.75, 0.9)  # less, where the flow has never fallen
+        for t, i in np.argwhere(is_new & (values < leeway * expected_m3s - 5) & (self.least_share > 0.5)).tolist():
             upper = [cascade.ids[k] for k in np.flatnonzero(cascade.downstream == i)]
             text = (
                 f"its natural inflow of {values[t, i]:,.6g} m³/s is below the {above_m3s[t, i]:,.6g} at "
@@ -98,7 +99,7 @@ class _Record:
 
     def _likely_cause(self, row_m3s: Array, month: int, i: int) -> str:
         value, usual_m3s = row_m3s[i], self.mean_m3s[month]
-        if value in _MISSING_CODES or value == 0:
+        if value in MISSING_CODES or value == 0:
             return ". It may be a code for a missing value, which should be a blank cell"
 
         def fits(flow_m3s: float, plant: int) -> bool:
@@ -114,10 +115,15 @@ class _Record:
         return ". Check its unit: a month's hm³ is 2.6 times its m³/s" if fits(value / 2.63, i) else ""
 
 
-def doubts_about_flows(case: Case, flows: Series) -> list[Doubt]:
-    """Observed or forecast flows. They are set against the rest of the history, and not against their own months."""
+def doubts_about_flows(case: Case, flows: Series, trusted_before: Month | None = None) -> list[Doubt]:
+    """Observed or forecast flows. They are set against the rest of the history, and not against their own months.
+
+    Months from `trusted_before` on are left out of that history too, or one wrong value would excuse the next.
+    """
     known_m3s = case.inflows_m3s.window(flows.first, len(flows.values))
     others = case.inflows_m3s.values.copy()
+    if trusted_before:
+        others[max(trusted_before - case.inflows_m3s.first, 0) :] = np.nan
     for month in flows.known_months():
         if case.inflows_m3s.first <= month <= case.inflows_m3s.last:
             others[month - case.inflows_m3s.first] = np.nan
@@ -163,6 +169,43 @@ def doubts_about_storage(case: Case, storage: Series, flows: Series | None, star
         if now_pct < 40 and -change_hm3 > 0.3 * useful_hm3[i] and 0 < 1.2 * turbines_hm3 < least_out_hm3:
             text = f"{moved}, which takes more water than its turbines pass. The decimal mark may be misplaced"
             yield Doubt(month, cascade.ids[i], text)
+
+
+def doubts_about_operation(case: Case, records: dict[str, Series]) -> Iterator[Doubt]:
+    """Outflow, turbined flow and generation, against what the plant and its river can do."""
+    cascade = case.cascade
+    turbines_m3s = cascade.column("max_turbine_m3s")
+    flood_m3s = np.nanmax(case.inflows_m3s.values, axis=0, initial=0.0)
+    emptying_m3s = cascade.sum_above(cascade.useful_storage_hm3) / (HM3_PER_M3S_HOUR * MEAN_MONTH_HOURS)
+    most_by_name = {
+        "outflow_m3s": (np.fmax(flood_m3s + emptying_m3s, turbines_m3s), "m³/s that its river can bring"),
+        "turbined_m3s": (turbines_m3s, "m³/s that its turbines pass"),
+        "generation_mw": (np.fmax(cascade.column("capacity_mw"), cascade.column("installed_mw")), "MW of its capacity"),
+    }
+    for name, series in records.items():
+        most, about = most_by_name.get(name, (np.zeros(len(cascade)), ""))
+        for t, i in np.argwhere((series.values > 2 * most + 5) & (most > 0)).tolist():
+            value = series.values[t, i]
+            cause = (
+                "It may be a code for a missing value" if value in MISSING_CODES else "Check its unit and decimal mark"
+            )
+            text = f"{name} is {value:,.6g}, far above the {most[i]:,.0f} {about}. {cause}"
+            yield Doubt(
+                series.first + t, cascade.ids[i], text, bool(value > 10 * most[i] + 50 or value in MISSING_CODES)
+            )
+    if (turbined := records.get("turbined_m3s")) and "outflow_m3s" in records:
+        outflow_m3s = records["outflow_m3s"].window(turbined.first, len(turbined.values))
+        for t, i in np.argwhere(turbined.values > 1.2 * outflow_m3s + 5).tolist():
+            text = f"it turbined {turbined.values[t, i]:,.6g} m³/s, more than its outflow of {outflow_m3s[t, i]:,.6g}"
+            yield Doubt(turbined.first + t, cascade.ids[i], text)
+
+
+def doubts_about_records(case: Case) -> list[Doubt]:
+    """The last year of records.csv, which a plan starts from."""
+    recent = {name: series.since(series.last - 11) for name, series in case.records.items()}
+    storage = recent.get("storage_end_hm3")
+    of_storage = doubts_about_storage(case, storage, None, Month(0)) if storage else ()
+    return sorted([*of_storage, *doubts_about_operation(case, recent)], key=lambda doubt: -doubt.month.index)
 
 
 def _last_storage(case: Case, known: Series, month: Month, i: int, start: Month) -> tuple[int, float, bool] | None:

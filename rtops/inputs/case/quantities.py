@@ -78,6 +78,8 @@ def quantity_of(header: str) -> Quantity:
     if name in (STORAGE, USEFUL_STORAGE):
         if unit is None:
             raise InputError(f"'{header}' has no unit", hint="add (%) or (hm³) to it")
+        if unit == "pct" and folded(words) == "volume_total":
+            raise InputError(f"'{header}' is not a percentage of useful storage", hint="give that, or hm³")
         name = STORAGE_PCT if unit == "pct" else name
     return Quantity(name, unit or name.rpartition("_")[2]).check()
 

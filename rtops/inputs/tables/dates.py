@@ -48,6 +48,9 @@ class DateReader:
         with suppress(ValueError, OverflowError):
             if stated_order and all(self._in_order(parts, stated_order) for parts in triples):
                 self._orders = [stated_order]
+        # 01/01/2001 to 12/01/2001 are twelve American months, or twelve Brazilian days.
+        is_in_one_january = len(triples) > 1 and len({(int(parts[1]), parts[2]) for parts in triples}) == 1
+        self.may_be_days = is_in_one_january and self._orders == ["mdy"] and not stated_order
 
     def month(self, cell: str) -> Month:
         return Month.holding(self.day(cell))

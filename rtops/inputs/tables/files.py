@@ -80,7 +80,9 @@ def _eight_bit(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        as_mac, as_windows = (data[: 2**20].decode(page, "replace") for page in ("mac_roman", "cp1252"))
+        # Windows's dashes and quotes are letters on a Mac, so they count only where lines end as a Mac's do.
+        sample = data[: 2**20] if b"\n" not in data else data[: 2**20].translate(None, bytes(range(0x91, 0x98)))
+        as_mac, as_windows = (sample.decode(page, "replace") for page in ("mac_roman", "cp1252"))
         is_mac = len(_USUAL_LETTERS.findall(as_mac)) > len(_USUAL_LETTERS.findall(as_windows))
         return data.decode("mac_roman") if is_mac else data.decode("utf-8", _WINDOWS_BYTES)
 

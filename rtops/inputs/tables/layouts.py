@@ -22,6 +22,10 @@ def is_summary(cells: Sequence[str]) -> bool:
     return folded(next(filter(None, cells), "")) in _SUMMARIES
 
 
+def is_total(cells: Sequence[str]) -> bool:
+    return folded(next(filter(None, cells), "")) in ("total", "totais", "total_geral", "grand_total")
+
+
 def january_column(header: Sequence[str]) -> int | None:
     """Where a run of the twelve calendar months begins, in a table with a row for each year."""
     if len(header) <= 12:
@@ -47,10 +51,14 @@ def has_months_across(header: Sequence[str]) -> bool:
 
 def with_months_down(sheet: Sheet, file: str) -> list[Row]:
     header = sheet.rows[0][1]
-    if (january := january_column(header)) is not None:
-        return _from_years(sheet, january, file)
-    if not has_months_across(header):
+    if (january := january_column(header)) is None and not has_months_across(header):
         return sheet.rows
+    for number, cells in sheet.rows[1:]:
+        if any(cells[len(header) :]):
+            cause = f"the row has {len(cells)} cells, but the header has {len(header)}"
+            raise InputError(cause, file, number, "name every column; a decimal comma needs ';' between columns")
+    if january is not None:
+        return _from_years(sheet, january, file)
     body = [cells + [""] * (len(header) - len(cells)) for _, cells in sheet.rows[1:] if not is_summary(cells)]
     prefix = "gauge " if column_key(header[0]) == "gauge" else ""
     turned = [["month", *(prefix + cells[0] for cells in body)]]
@@ -62,7 +70,7 @@ def _from_years(sheet: Sheet, january: int, file: str) -> list[Row]:
     """ONS's layout. A plant is named beside its years, or once above them. Yearly means and extremes are left out."""
     (header_row, header), *body = sheet.rows
     labels = [column_key(cell) for cell in header[:january]]
-    plant = sheet.titles[-1] if sheet.titles else ""
+    plant = sheet.titles[-1].strip() if sheet.titles else ""
     rows: list[Row] = [(header_row, ["month", "plant", "inflow"])]
     for number, cells in body:
         lead = {k: cell for k, cell in enumerate(cells[:january]) if cell}
@@ -74,9 +82,15 @@ def _from_years(sheet: Sheet, january: int, file: str) -> list[Row]:
             plant = " ".join(lead.values())
             continue
         if not _YEAR.fullmatch(year := lead.get(year_at, "")):
-            raise InputError(f"'{year}' is not a year", file, number, "give each row's year, before the twelve months")
+            raise InputError(
+                f"'{year}' is not a year", file, number, "twelve month columns are read only for inflows, after a year"
+            )
+        # Further labels may say what the figures are, as a title does.
+        sheet.titles.extend(text for name in names[1:] for text in (name, f"({name})") if text not in sheet.titles)
         if not (plant := names[0] if names else plant):
-            raise InputError("no plant is named for this year", file, number, "add a column with the plant")
+            raise InputError(
+                "no plant is named for this year", file, number, "add the plant, or give a row to each month"
+            )
         rows += [
             (number, [f"{year}-{k:02}", plant, cell]) for k, cell in enumerate(cells[january : january + 12], 1) if cell
         ]

@@ -16,6 +16,7 @@ REMARK = "note"
 _SYNONYMS = {
     "month": "mes data date mes_ano ano_mes periodo period year_month month_year mes_de_referencia time timestamp",
     "year": "ano",
+    "day": "dia",
     "plant": "usina uhe plant_id plant_name plant_code id name nome code codigo reservatorio reservoir aproveitamento "
     "nome_da_usina codigo_da_usina",
     "inflow_m3s": "inflow natural_inflow natural_inflow_m3s natural_m3s vazao vazao_m3s vazao_natural "
@@ -158,4 +159,4 @@ class PlantFinder:
 
     def _named(self, text: str) -> set[int]:
         word = folded(re.sub(r"^(gauge |code |)0*(\d+)(?:[.,]0+)?$", r"\1\2", text))
-        return self._known.get(word) or self._known.get(re.sub(r"^uhe_|_m3_?s$", "", word)) or set()
+        return self._known.get(word) or self._known.get(re.sub(r"^(uhe|pch|cgh)_|_m3_?s$", "", word)) or set()

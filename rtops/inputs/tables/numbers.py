@@ -22,20 +22,24 @@ _WRITTEN_WITH = {
 }
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str, stated: str | None = None) -> str | None:
+def decimal_mark(columns: Iterable[set[str]], delimiter: str, stated: str | None = None) -> str | None:
     """The file's decimal mark, or None if it has numbers such as 1.234 and nothing that settles them."""
     votes: Counter[str] = Counter()
     either, small_wholes, ungrouped = [], [], False
-    for cell in map(_bare, set(cells)):
-        if _WHOLE.fullmatch(cell):
-            digits = len(cell.lstrip("+-0"))
-            ungrouped = ungrouped or digits >= 4
-            if 0 < digits < 4:
-                small_wholes.append(abs(int(cell)))
-        elif _EITHER.fullmatch(cell):
-            either.append(cell)
-        else:
-            votes.update(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell))
+    wholes_beside: list[int] = []  # the small ones in a column that also has such a number
+    for column in columns:
+        either_before, wholes_before = len(either), len(small_wholes)
+        for cell in map(_bare, column):
+            if _WHOLE.fullmatch(cell):
+                digits = len(cell.lstrip("+-0"))
+                ungrouped = ungrouped or digits >= 4
+                if 0 < digits < 4:
+                    small_wholes.append(abs(int(cell)))
+            elif _EITHER.fullmatch(cell):
+                either.append(cell)
+            else:
+                votes.update(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell))
+        wholes_beside += small_wholes[wholes_before:] if len(either) > either_before else []
     if votes or not either:
         return "," if votes[","] > votes["."] else "."
     marks = {cell[-4] for cell in either}
@@ -52,7 +56,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str, stated: str | None = None
     other = "," if mark == "." else "."
     if len(either) > 3 or any(cell.endswith("0") for cell in either):
         return other
-    times_wholes = median(float(cell.replace(",", ".").lstrip("+-")) for cell in either) / median(small_wholes)
+    if not wholes_beside:
+        return None
+    times_wholes = median(float(cell.replace(",", ".").lstrip("+-")) for cell in either) / median(wholes_beside)
     if times_wholes < 1 / 100:
         return other
     return mark if times_wholes > 1 / 5 else None

@@ -15,6 +15,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from rtops.errors import InputError
 from rtops.inputs.tables.files import MAX_UNPACKED_BYTES, decode, gunzipped, too_large
@@ -23,6 +24,7 @@ Row = tuple[int, list[str]]  # its number in the file, and its cells
 HeaderTest = Callable[[Sequence[str]], bool]
 MOST_TITLE_ROWS = 50
 MAX_CELLS = 20_000_000
+_MERGED_DOWN = re.compile(rb'<mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 _END = "\x03"
 _UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
@@ -104,8 +106,12 @@ def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> Sheet:
                 for sheet in book.worksheets
                 if sheet.sheet_state == "visible" and (found := _after_titles(_sheet_rows(sheet, file), is_header)).rows
             }
-            for sheet in tables:
-                _require_saved_values(sheet, file)
+            for sheet, table in tables.items():
+                with sheet._get_source() as source:
+                    markup = source.read()
+                _require_saved_values(markup, file)
+                _fill_merged_cells(markup, table)
+                table.titles.insert(0, f"({sheet.title})")
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
@@ -116,11 +122,19 @@ def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> Sheet:
     return next(iter(tables.values()), Sheet([], []))
 
 
-def _require_saved_values(sheet: Any, file: str) -> None:
+def _fill_merged_cells(markup: bytes, table: Sheet) -> None:
+    """A name that is merged down a column holds for each of its rows. Left blank, a plant would mean every plant."""
+    body = dict(table.rows[1:])
+    for column, first, last in _MERGED_DOWN.findall(markup):
+        k = column_index_from_string(column.decode()) - 1
+        for cells in (body[row] for row in range(int(first) + 1, int(last) + 1) if row in body and int(first) in body):
+            cells += [""] * (k + 1 - len(cells))
+            cells[k] = "".join(body[int(first)][k : k + 1])
+
+
+def _require_saved_values(markup: bytes, file: str) -> None:
     """openpyxl gives such a formula as an empty cell."""
-    with sheet._get_source() as source:
-        cells = [name.decode() for name in _UNSAVED_FORMULA.findall(source.read())]
-    if cells:
+    if cells := [name.decode() for name in _UNSAVED_FORMULA.findall(markup)]:
         where = ", ".join(cells[:8]) + (f" and {len(cells) - 8} more" if len(cells) > 8 else "")
         raise InputError(f"the formulas in {where} have no saved value", file, hint="open it in Excel and save it")
 

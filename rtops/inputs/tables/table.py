@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from rtops.errors import Fault, InputError, suggest
-from rtops.inputs.tables import layouts, units
+from rtops.inputs.tables import captions, layouts, units
 from rtops.inputs.tables.dates import DateReader
 from rtops.inputs.tables.files import read_bytes
 from rtops.inputs.tables.names import REMARK, PlantFinder, column_key, column_keys, folded
@@ -108,10 +108,18 @@ class Table:
     def plants(self, cascade: Cascade) -> list[int | None]:
         return self.parsed("plant", PlantFinder(cascade).position)
 
-    def numbers(self, keys: Sequence[str], required: bool = False, percents: bool = False) -> dict[str, Array]:
+    def refuse_units_but(self, *allowed: str) -> None:
+        """For a table whose figures are not converted."""
+        if (unit := captions.stated_unit(self.titles)) not in (None, *allowed):
+            self.fault(None, f"its title gives the unit {unit}", "give the figures in the units of their columns")
+
+    def numbers(
+        self, keys: Sequence[str], required: bool = False, percents: bool = False, are_alike: bool = False
+    ) -> dict[str, Array]:
         """These columns, NaN where blank. Ask for all at once: together they settle the decimal mark.
 
         A cell in percent is a fault, unless its column is one of percentages or the caller allows for `percents`.
+        Columns that `are_alike` hold one quantity, so the sizes of their numbers can be compared.
         """
         for key in (
             key for key in keys if not percents and not key.endswith(("_pct", "volumeutilcon", "volumeespera"))
@@ -120,7 +128,8 @@ class Table:
                 self.fault(
                     index, f"{self.headers[key]}: '{self.text(key)[index]}' is a percentage", "give the amount itself"
                 )
-        typed = (cell for key in keys for cell in self.text(key) if not isinstance(cell, Exact))
+        typed = [{cell for cell in self.text(key) if not isinstance(cell, Exact)} for key in keys]
+        typed = [set[str]().union(*typed)] if are_alike else typed
         mark = decimal_mark(typed, self.delimiter, self.conventions.decimal_mark)
 
         def parse(cell: str) -> float:
@@ -141,7 +150,7 @@ def parse_table(data: bytes, file: str, conventions: Conventions = UNSTATED) -> 
     if not sheet.rows:
         raise InputError("no header row was found", file, hint="name the columns in a row: month, then the others")
     while len(sheet.rows) > 1 and _is_footnote(sheet.rows[-1][1]):
-        sheet.rows.pop()
+        sheet.titles.insert(0, " ".join(filter(None, sheet.rows.pop()[1])))
     sheet.rows[1:] = [row for row in sheet.rows[1:] if not _is_comment(row[1])]
     (header_row, header), *body = layouts.with_months_down(sheet, file)
     body = [row for row in body if row[1] != header]
@@ -150,6 +159,8 @@ def parse_table(data: bytes, file: str, conventions: Conventions = UNSTATED) -> 
     is_monthly = "month" in column_keys(header) and not {"limit", "group", "thermal"} & set(column_keys(header))
     totals = {number for number, cells in body if is_monthly and layouts.is_summary(cells)}
     body = [row for row in body if not (totals and layouts.is_summary(row[1]))]
+    if body and layouts.is_total(body[-1][1]) and not {"group", "limit"} & set(column_keys(header)[:1]):
+        totals.add(body.pop()[0])
     table = Table(file, header_row, {}, {}, [number for number, _ in body], delimiter, sheet.titles, conventions)
     if totals:
         table.notes.append(f"Row(s) {', '.join(map(str, sorted(totals)[:8]))} hold totals or means, and are not used.")
@@ -172,12 +183,16 @@ def parse_table(data: bytes, file: str, conventions: Conventions = UNSTATED) -> 
     elif folded(table.headers.get("plant", "")) in ("code", "codigo", "plant_code", "codigo_da_usina"):
         table.columns["plant"] = [f"code {cell}" if cell.isdecimal() else cell for cell in table.columns["plant"]]
     if "year" in table.columns and "month" in table.columns:
-        years = table.columns.pop("year")
-        table.columns["month"] = [
-            f"{m}/{y}" if y not in m else m for m, y in zip(table.text("month"), years, strict=True)
-        ]
+        days, years = table.columns.pop("day", [""] * len(table)), table.columns.pop("year")
+        table.columns["month"] = list(map(_date_text, years, table.text("month"), days))
     table.check()
     return table
+
+
+def _date_text(year: str, month: str, day: str) -> str:
+    if day:
+        return f"{year}/{month}/{day}"
+    return month if year in month else f"{month}/{year}"
 
 
 def _with_units(header: list[str], row: list[str], file: str, header_row: int) -> list[str]:

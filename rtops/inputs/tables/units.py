@@ -44,14 +44,3 @@ def split_unit(header: str) -> tuple[str, str | None]:
         if key.endswith(f"_{spelling}"):
             return key.removesuffix(f"_{spelling}"), _UNITS[spelling]
     return header, None
-
-
-def flow_unit_in(titles: Iterable[str]) -> str | None:
-    """The unit of flow that a table's titles state, if they state just one."""
-    text = f"_{folded(' '.join(titles))}_"
-    stated = {
-        unit for unit, word in (("m3s", "m3_s"), ("hm3", "hm3"), ("l_s", "l_s"), ("pct", "mlt")) if f"_{word}_" in text
-    }
-    if stated == {"pct"} and "_pct_" not in text:
-        return None
-    return stated.pop() if len(stated) == 1 else None

@@ -58,7 +58,8 @@ def _rows_into_bounds(program: Program, bounds: Bounds) -> tuple[Array, Array, M
     np.minimum.at(upper, column, ends[1])
     upper = np.where(upper - lower < 1e-9 * program.scale, lower, upper)
 
-    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    # In SciPy 1.15 these share their indices with the matrix, which dropping their zeros would scramble.
+    positive, negative = matrix.maximum(0).copy(), matrix.minimum(0).copy()
     positive.eliminate_zeros()
     negative.eliminate_zeros()
     least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower

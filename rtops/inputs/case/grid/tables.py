@@ -57,6 +57,7 @@ def read_rows(table: Table, kind: GridTable, finders: Mapping[str, Finder]) -> l
     columns: dict[str, list[Any]] = {}
     for name in kind.names:
         columns[name] = table.parsed(name, _unless_blank(finders[name]))
+    table.refuse_units_but("mw", "pct")
     for name, values in table.numbers(kind.numbers).items():
         check_range(table, name, values, *_possible(kind, name))
         columns[name] = values.tolist()
