@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rtops.errors import InputError, RtopsError, SolverError, StoreError
 
 if TYPE_CHECKING:
-    from rtops.api import Backtest, Case, Plan, example_case, load_case, plan, run_backtest, tradeoff
+    from rtops.api import Backtest, Case, Plan, WhatIf, example_case, load_case, plan, run_backtest, tradeoff, whatif
 
 __all__ = [
     "Backtest",
@@ -18,11 +18,13 @@ __all__ = [
     "RtopsError",
     "SolverError",
     "StoreError",
+    "WhatIf",
     "example_case",
     "load_case",
     "plan",
     "run_backtest",
     "tradeoff",
+    "whatif",
 ]
 
 

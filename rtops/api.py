@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from rtops.backtest import comparison
 from rtops.backtest.comparison import Backtest
 from rtops.backtest.replay import Replay
+from rtops.errors.validation import checked
 from rtops.inputs.case.example import load_example
 from rtops.inputs.case.folder import load_case
 from rtops.inputs.plan_request import request_for
@@ -17,10 +19,23 @@ from rtops.planning.cycle import plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.tradeoff import trace
-from rtops.settings import EXAMPLE_CASE
+from rtops.questions.changes import Changes
+from rtops.questions.whatif import Starting, WhatIf, ask, daemons_state
+from rtops.settings import EXAMPLE_CASE, load_settings
 from rtops.system.case import Case
 
-__all__ = ["Backtest", "Case", "Plan", "example_case", "load_case", "plan", "run_backtest", "tradeoff"]
+__all__ = [
+    "Backtest",
+    "Case",
+    "Plan",
+    "WhatIf",
+    "example_case",
+    "load_case",
+    "plan",
+    "run_backtest",
+    "tradeoff",
+    "whatif",
+]
 
 
 def example_case(*, grid: bool = False) -> Case:
@@ -55,3 +70,24 @@ def run_backtest(
     replay = Replay(case, case.first_month(start), months, PlanSettings().changed(months=horizon, **settings))
     names = forecasts.split(",") if isinstance(forecasts, str) else forecasts
     return comparison.run_backtest(replay, names, workers, lambda _: None)
+
+
+def whatif(
+    source: Case | str | Path = "config.toml",
+    *,
+    inflow_pct: float | None = None,
+    like_year: int | None = None,
+    for_months: int | None = None,
+    outages: Sequence[str] = (),
+    load_pct: float | None = None,
+    limits: Sequence[str] = (),
+    **settings: Any,
+) -> WhatIf:
+    """Two plans: as things are, and with these changes. `source` is a daemon's config.toml, or a case."""
+    if isinstance(source, Case):
+        starting = Starting(request_for(source, None, PlanSettings().changed(**settings)))
+    else:
+        own = load_settings(Path(source))
+        starting = daemons_state(own.model_copy(update={"planning": own.planning.changed(**settings)}))
+    about_inflows = {"inflow_pct": inflow_pct, "like_year": like_year, "for_months": for_months}
+    return ask(starting, checked(Changes, about_inflows | {"outages": outages, "load_pct": load_pct, "limits": limits}))

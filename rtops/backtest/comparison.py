@@ -18,6 +18,7 @@ from rtops.backtest.recorded import metered, recorded_track
 from rtops.backtest.replay import Replay, Run, run_replay
 from rtops.backtest.track import Track
 from rtops.errors import InputError
+from rtops.language import joined, tr
 from rtops.planning.grid_plan import by_id
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import as_json
@@ -146,24 +147,29 @@ class Backtest:
         notes = []
         if (price := self._ending.price_per_mwh) is not None:
             notes.append(
-                f"Cost prices the difference in ending stored energy at {price:,.2f} a MWh; the raw cost does not."
+                tr(
+                    "Cost prices the difference in ending stored energy at {price:,.2f} a MWh; the raw cost does not.",
+                    price=price,
+                )
             )
         if RECORDED not in self._tracks:
-            lacks = (
+            lacks = tr(
                 "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record."
             )
-            return [f"{lacks} Energy is corrected to the starting storage.", *notes]
+            return [joined(" ", [lacks, tr("Energy is corrected to the starting storage.")]), *notes]
         window = window_of(replace(self.replay.case, grid=None), self.replay.start, self.replay.months)
         has = {
-            "flood control": np.isfinite(window.flood_control_hm3).any(),
-            "minimum flows": window.min_outflow_m3s.any(),
+            tr("flood control"): np.isfinite(window.flood_control_hm3).any(),
+            tr("minimum flows"): window.min_outflow_m3s.any(),
         }
-        if lacking := " or ".join(name for name, present in has.items() if not present):
-            freedom = (
-                f"The case has no {lacking}, which the operator had to honour, so part of any gain is that freedom."
+        if absent := [name for name, present in has.items() if not present]:
+            lacking = tr("flood control or minimum flows") if len(absent) > 1 else absent[0]
+            freedom = tr(
+                "The case has no {what}, which the operator had to honour, so part of any gain is that freedom.",
+                what=lacking,
             )
             return [freedom, *notes]
-        return notes or ["The operator also served load, the grid and outages, which the model does not see."]
+        return notes or [tr("The operator also served load, the grid and outages, which the model does not see.")]
 
 
 def run_backtest(

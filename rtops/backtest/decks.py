@@ -18,15 +18,16 @@ from rtops.inputs.newave.study import read_study
 from rtops.inputs.newave.update import as_next_deck
 from rtops.inputs.ons.estimates import estimated
 from rtops.inputs.tables.names import folded
+from rtops.language import tr
 from rtops.planning.settings import PlanSettings
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array, Series
 
 _PUBLISHERS = {"pld": "CCEE", "ccee": "CCEE", "pmo": "ONS", "ons": "ONS", "pde": "EPE", "epe": "EPE"}  # by title
-_NOTE = (
-    "Each month's inflow, and the operator's storage at its end, are the next deck's figures. Those are estimates, "
-    "made some days before the month ended."
+_NOTE = tr(
+    "Each month's inflow, and the operator's storage at its end, are the next deck's figures. "
+    "Those are estimates, made some days before the month ended."
 )
 
 

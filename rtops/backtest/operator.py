@@ -11,6 +11,7 @@ import numpy as np
 from rtops.backtest.replay import MonthCases, Replay
 from rtops.backtest.track import MonthBasis, Track
 from rtops.errors import InputError
+from rtops.language import tr
 from rtops.system.case import Case
 from rtops.system.grid.tables import Load
 from rtops.system.grid.window import GridWindow, grid_window_of
@@ -20,13 +21,14 @@ from rtops.system.series import Array, as_json
 from rtops.system.stored_energy import stored_energy_of
 
 _DRAWN = ("stored_energy_mw_months", "thermal_mw", "marginal_cost_per_mwh")
-_LOAD_NOTE = (
-    "The net load is the recorded hydro and thermal generation, less the small hydro that no plan dispatches. Each "
-    "plan knows that of its own month. For later months it corrects the case's load by its mean error in the last year."
+_LOAD_NOTE = tr(
+    "The net load is the recorded hydro and thermal generation, less the small hydro that no plan"
+    " dispatches. Each plan knows that of its own month. For later months it corrects the case's "
+    "load by its mean error in the last year."
 )
-_SMALL_HYDRO_NOTE = (
-    "The case does not say how much of its other generation is small hydro. That is taken as what the recorded wind, "
-    "solar and biomass leave of it, in the replay's first year."
+_SMALL_HYDRO_NOTE = tr(
+    "The case does not say how much of its other generation is small hydro. That is taken as what"
+    " the recorded wind, solar and biomass leave of it, in the replay's first year."
 )
 
 

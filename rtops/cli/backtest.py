@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from rtops.cli import options as o
+from rtops.cli.exports import Exports
 from rtops.cli.output import case_label, progress, save, say, say_json, say_table
 from rtops.cli.planning_flags import Planning, with_planning_flags
 from rtops.errors import InputError
@@ -51,6 +52,7 @@ def backtest(
     planning: Planning,
     workers: o.Workers = None,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -62,7 +64,6 @@ def backtest(
     from rtops.backtest.sources import Sources, replay_from
     from rtops.inputs.case.file_names import ENDINGS
     from rtops.inputs.lessons import cache_folder
-    from rtops.reports.csv_files import records_csv
     from rtops.reports.reproducer import with_reproducer
 
     # A wildcard after --decks or --records leaves all but its first file loose.
@@ -84,12 +85,17 @@ def backtest(
                 "%s fell back %d time(s); replay the first with: %s", name, run.fallbacks, command
             )
     figures = result.to_dict()
-    save(csv, lambda: records_csv(result.monthly_records(), replay.case.synthetic))
+    Exports(csv, xlsx, settings.language).records(result.monthly_records, replay.case)
     if report:
         from rtops.backtest.skill import skill_of
         from rtops.web.reports import backtest_page
 
-        save(report, lambda: backtest_page(figures, skill_of(replay.case, names, replay.start, replay.months)))
+        save(
+            report,
+            lambda: backtest_page(
+                figures, skill_of(replay.case, names, replay.start, replay.months), settings.language
+            ),
+        )
     if as_json:
         say_json(figures)
     else:

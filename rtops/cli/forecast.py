@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from rtops.cli import options as o
-from rtops.cli.output import case_label, save, say, say_json, say_table
+from rtops.cli.exports import Exports
+from rtops.cli.output import case_label, say, say_json, say_table
 
 
 def forecast(
@@ -19,6 +20,7 @@ def forecast(
         str | None, Option(metavar="NAME", help="Show only this plant. [default: each river's last]")
     ] = None,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -30,7 +32,6 @@ def forecast(
     from rtops.inputs.tables.names import PlantFinder
     from rtops.planning.ahead import forecast_from, history_before
     from rtops.planning.plan import forecast_columns
-    from rtops.reports.csv_files import records_csv
 
     settings = o.settings_from(config, case, start, months=months, forecast=forecast)
     loaded, name = o.case_of(settings), settings.planning.forecast
@@ -44,7 +45,7 @@ def forecast(
         for plant_id, series in plants.items()
         for t, month in enumerate(labels)
     ]
-    save(csv, lambda: records_csv(rows, loaded.synthetic))
+    Exports(csv, xlsx, settings.language).records(lambda: rows, loaded)
     if as_json:
         about = {"case": loaded.name, "synthetic": loaded.synthetic, "forecast": name, "months": labels}
         say_json(about | {"plants": plants, "notes": list(made.notes)})

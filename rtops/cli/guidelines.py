@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from rtops.cli import options as o
+from rtops.cli.exports import Exports
 
 
 def guidelines(
@@ -15,6 +16,7 @@ def guidelines(
     ] = None,
     revision: Annotated[int | None, Option(metavar="N", min=1, max=10**6, help="An earlier revision of it.")] = None,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -26,6 +28,7 @@ def guidelines(
     from rtops.store.ledger import open_ledger
     from rtops.store.plans import find_plan
 
-    with open_ledger(o.settings_from(config).ledger) as ledger:
+    settings = o.settings_from(config)
+    with open_ledger(settings.ledger) as ledger:
         plan = find_plan(ledger, issued, revision)
-    present(plan, as_json, csv)
+    present(plan, as_json, Exports(csv, xlsx, settings.language))

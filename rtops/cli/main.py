@@ -35,6 +35,7 @@ from rtops.cli import (
     sweep,
     tradeoff,
     validate,
+    whatif,
 )
 from rtops.cli.output import printable, start_logging
 from rtops.errors import InputError, RtopsError
@@ -47,6 +48,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     replan.replan,
     guidelines.guidelines,
     status.status,
+    whatif.whatif,
     plan.plan,
     tradeoff.tradeoff,
     backtest.backtest,

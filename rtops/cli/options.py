@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Config = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings. [default: ./config.toml, if any]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the figures as CSV.")]
+Xlsx = Annotated[Path | None, Option("--xlsx", metavar="FILE", help="Also write the figures as an Excel workbook.")]
 CaseFolder = Annotated[Path | None, Option("--case", metavar="CASE", help="The case folder. [default: the settings']")]
 Start = Annotated[str | None, Option("--start", metavar="YYYY-MM", help="The first month. [default: the case's own]")]
 Months = Annotated[int | None, Option("--months", metavar="N", help="How many months.")]

@@ -54,7 +54,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(*(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
-def save(path: Path | None, text: Callable[[], str]) -> None:
+def save(path: Path | None, text: Callable[[], str | bytes]) -> None:
     if path is not None:
         from rtops.inputs.tables.files import write_whole
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from functools import partial
 
 from rtops.cli import options as o
+from rtops.cli.exports import Exports
 from rtops.cli.output import progress
 from rtops.cli.planning_flags import Planning, with_planning_flags
+from rtops.language import tr
 
 
 @with_planning_flags()
@@ -19,6 +22,7 @@ def plan(
     *,
     planning: Planning,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -31,6 +35,7 @@ def plan(
     from rtops.cli.plan_view import present
     from rtops.inputs.lessons import remembered_lesson
     from rtops.inputs.plan_request import request_for
+    from rtops.planning.context import context_of
     from rtops.planning.cycle import plan_month
     from rtops.reports.reproducer import with_reproducer
     from rtops.store.record import PlanRecord
@@ -41,4 +46,12 @@ def plan(
     made = with_reproducer(loaded, made, settings.reproducers)
     if made.fallback_reasons:
         logging.getLogger(__name__).warning("fell back to %s; replay it with: %s", made.method.upper(), made.reproducer)
-    present(PlanRecord(**made.to_dict()), as_json, csv)
+    if case is None and settings.ledger.exists():
+        note = tr(
+            "This plan starts from the case's own storages and inflows, and not from the daemon's ledger. "
+            "`rtops guidelines` shows the daemon's plan, and `rtops whatif` starts from its state."
+        )
+        logging.getLogger(__name__).warning("%s", note)
+        made = replace(made, notes=(*made.notes, note))
+    plan = PlanRecord(**made.to_dict(), context=None if as_json and not (csv or xlsx) else context_of(loaded, made))
+    present(plan.model_copy(update={"notes": list(made.notes)}), as_json, Exports(csv, xlsx, settings.language))

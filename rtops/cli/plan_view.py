@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from functools import partial
-from pathlib import Path
-
-from rtops.cli.output import case_label, save, say, say_json, say_table
+from rtops.cli.exports import Exports
+from rtops.cli.output import case_label, say, say_json, say_table
 from rtops.reports import plan_tables
-from rtops.reports.csv_files import grid_csvs, plan_csv
 from rtops.store.record import PlanRecord
+from rtops.system.case import WHOLE_SYSTEM
+from rtops.system.months import Month
 
 _MOST_VIOLATIONS = 15
 
 
-def present(plan: PlanRecord, as_json: bool, csv: Path | None) -> None:
-    save(csv, lambda: plan_csv(plan))
-    if csv:
-        for name, text in grid_csvs(plan).items():
-            save(csv.with_stem(f"{csv.stem}-{name}"), partial(str, text))
+def present(plan: PlanRecord, as_json: bool, exports: Exports) -> None:
+    exports.plan(plan)
     if as_json:
         say_json(plan.to_dict())
     else:
@@ -38,15 +34,28 @@ def say_guideline(plan: PlanRecord) -> None:
         case_label(plan.case, plan.synthetic),
         f"{title}: {plan.verdict}, {plan.energy_avg_mw:,.1f} MW on average "
         f"({plan.method.upper()}, forecast {plan.forecaster}{hedge}, {plan.solve_seconds:.2f} s)",
+        *_situation(plan),
         "",
     )
     if plan.subsystems:
         say(f"Subsystems in {plan.months[0]}, in average MW. Costs are per MWh, and storage is at the month's end.")
         _say_rows(plan_tables.subsystem_rows(plan))
-    say(f"Guideline for {plan.months[0]}")
+    say(
+        f"Guideline for {plan.months[0]}. Storage is in percent of useful storage, and the level is at the month's end."
+    )
     if any(plant.load_following_order for plant in plan.plants.values()):
         say("If the month is drier than forecast, each subsystem's reservoirs make it up in their Follows load order.")
     _say_rows(*plan_tables.guideline_rows(plan))
+
+
+def _situation(plan: PlanRecord) -> list[str]:
+    area, before = plan.area(WHOLE_SYSTEM), str(Month.parse(plan.months[0]) - 1)
+    lines = []
+    if (stored_pct := area.past.get("stored_pct", {}).get(before)) is not None:
+        lines.append(f"Stored energy begins at {stored_pct:.0f}% ({area.stored_start_mw_months:,.0f} MW-months).")
+    if (inflow_pct := area.past.get("inflow_pct", {}).get(before)) is not None:
+        lines.append(f"The inflow of {before} was {inflow_pct:.0f}% of the long-term mean.")
+    return [" ".join(lines)] if lines else []
 
 
 def _say_rows(*groups: plan_tables.Rows) -> None:

@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from rtops.cli import options as o
-from rtops.cli.output import case_label, save, say, say_json, say_table
+from rtops.cli.exports import Exports
+from rtops.cli.output import case_label, say, say_json, say_table
 from rtops.errors import InputError
 
 _USUAL_ORIGINS = 300
@@ -23,6 +24,7 @@ def skill(
     forecast: o.Forecasts = "mean,recent,par,par-a",
     leads: Annotated[int, Option(metavar="N", min=1, max=120, help="The longest lead, in months.")] = 12,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -31,10 +33,10 @@ def skill(
     Example: rtops skill --forecast mean,par --leads 6
     """
     from rtops.backtest.skill import skill_of
-    from rtops.reports.csv_files import records_csv
     from rtops.system.months import Month
 
-    loaded = o.case_of(o.settings_from(config, case))
+    settings = o.settings_from(config, case)
+    loaded = o.case_of(settings)
     inflows = loaded.inflows_m3s
     first = Month.parse(start) if start else inflows.last + 1 - min(_USUAL_ORIGINS, len(inflows.values) // 2)
     scores = skill_of(loaded, o.listed(forecast), first, months or inflows.last - first + 1, leads)
@@ -42,7 +44,7 @@ def skill(
         raise InputError(
             f"there is nothing to score from {first}", hint=f"the case has {inflows.first} to {inflows.last}"
         )
-    save(csv, lambda: records_csv(rows, loaded.synthetic))
+    Exports(csv, xlsx, settings.language).records(lambda: rows, loaded)
     if as_json:
         say_json({"case": loaded.name, "synthetic": loaded.synthetic, "start": str(first), "forecasts": scores})
         return

@@ -8,7 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from rtops.cli import options as o
-from rtops.cli.output import case_label, progress, save, say, say_json, say_table
+from rtops.cli.exports import Exports
+from rtops.cli.output import case_label, progress, say, say_json, say_table
 from rtops.cli.planning_flags import Planning, with_planning_flags
 
 
@@ -28,6 +29,7 @@ def sweep(
     planning: Planning,
     workers: o.Workers = None,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -37,7 +39,6 @@ def sweep(
     """
     from rtops.backtest.replay import Replay
     from rtops.backtest.sweep import run_sweep
-    from rtops.reports.csv_files import records_csv
     from rtops.system.months import Month
 
     settings = o.settings_from(config, case, **planning)
@@ -50,7 +51,7 @@ def sweep(
     ]
     with progress(months * len(replays)) as advance:
         result = run_sweep(replays, saved, workers, scheduler, advance)
-    save(csv, lambda: records_csv(result["runs"], loaded.synthetic))
+    Exports(csv, xlsx, settings.language).records(lambda: result["runs"], loaded)
     if as_json:
         say_json(result)
         return

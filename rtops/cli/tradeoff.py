@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtops.cli import options as o
+from rtops.cli.exports import Exports
 from rtops.cli.output import case_label, save, say, say_json, say_table
 from rtops.cli.planning_flags import Planning, with_planning_flags
 
@@ -27,6 +28,7 @@ def tradeoff(
     *,
     planning: Planning,
     csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
@@ -36,14 +38,13 @@ def tradeoff(
     """
     from rtops.inputs.plan_request import request_for
     from rtops.planning.tradeoff import trace
-    from rtops.reports.csv_files import records_csv
     from rtops.web.reports import tradeoff_page
 
     settings = o.settings_from(config, case, start, months=months, forecast=forecast, **planning)
     loaded = o.case_of(settings)
     curve = trace(request_for(loaded, settings.start, settings.planning), first, second, points)
-    save(csv, lambda: records_csv(curve["points"], loaded.synthetic))
-    save(chart, lambda: tradeoff_page(curve))
+    Exports(csv, xlsx, settings.language).records(lambda: curve["points"], loaded)
+    save(chart, lambda: tradeoff_page(curve, settings.language))
     if as_json:
         return say_json(curve)
     values = [point[first] for point in curve["points"]]

@@ -21,6 +21,7 @@ from rtops.store.points import lines_for
 
 ALERT_AFTER_ATTEMPTS = 3
 ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
+_ATTEMPTS_IF_TEMPORARY = 240  # about four hours
 LONGEST_WAIT_SECONDS = 60.0
 _LOCK = "delivery.lock"
 Sender = Callable[[dict[str, Any]], None]
@@ -36,7 +37,7 @@ class OutboxSender:
     def deliver(self, ledger: Ledger, now: datetime, only: str | None = None) -> dict[str, str]:
         """Try each channel that is not pausing after a failure. Gives the reason for each that failed."""
         senders: dict[str, Sender] = {
-            name: partial(notify.send, url) for name, url in notify.channels_of(self._settings).items()
+            name: partial(notify.send, url) for name, url in notify.channels_of(self._settings, ledger).items()
         }
         if self._settings.influxdb.url:
             senders[INFLUXDB] = partial(self._write_points, ledger)
@@ -94,7 +95,8 @@ class OutboxSender:
     ) -> None:
         """A message is given up only if it is hopeless, or if the channel has shown that it works."""
         attempts, channel_works = message.attempts + 1, channel in self._working or bool(failure.reached)
-        left_behind = channel != INFLUXDB and channel_works and attempts >= ABANDON_AFTER_ATTEMPTS
+        most_attempts = _ATTEMPTS_IF_TEMPORARY if failure.temporary else ABANDON_AFTER_ATTEMPTS
+        left_behind = channel != INFLUXDB and channel_works and attempts >= most_attempts
         with ledger.transaction():
             outbox.failed(ledger, message, failure.reason, abandon=failure.hopeless or left_behind)
             if failure.reached:

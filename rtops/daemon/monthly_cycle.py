@@ -7,10 +7,9 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from rtops.daemon import findings, notify, planner
 from rtops.daemon.delivery import OutboxSender
@@ -20,6 +19,7 @@ from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.ons import fetch
 from rtops.intake import arrivals
 from rtops.intake.known_case import KnownCase
+from rtops.questions import causes
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, outbox, plans
@@ -28,7 +28,7 @@ from rtops.store.observations import plants_with_inflow
 from rtops.store.status import waiting_for, waiting_text
 
 Clock = Callable[[], datetime]
-_POSTED = Path("POST to the API")
+_POSTED = "POST to the API"
 _ONS_REVISES_MONTHS = 3
 log = logging.getLogger(__name__)
 
@@ -61,6 +61,11 @@ class MonthlyCycle:
                 raise
             return issued
 
+    def explain(self) -> None:
+        """Work out for the page why the latest plan differs from the one before. This takes two more solves."""
+        with open_ledger(self.settings.ledger) as ledger:
+            causes.explain_latest(ledger, self._known_case, self.settings.planning)
+
     def deliver(self) -> dict[str, str]:
         """Gives the reason for each channel that failed."""
         with open_ledger(self.settings.ledger) as ledger:
@@ -73,6 +78,7 @@ class MonthlyCycle:
             latest = plans.latest_final(ledger)
             first = (latest.month if latest else self._known_case.start(ledger)) - _ONS_REVISES_MONTHS
             try:
+                self._known_case.follow_renames(ledger)
                 has_grid = self._known_case.case(ledger, first + _ONS_REVISES_MONTHS).grid is not None
                 for path in fetch.yearly_files(source, range(first.year, self.clock().year + 1), has_grid):
                     self._take_what_changed(ledger, path)
@@ -81,9 +87,9 @@ class MonthlyCycle:
                 failures.append(findings.source_failing(self._clean(str(error))))
             self._settle(ledger, "source_failing", failures)
 
-    def take_posted(self, data: bytes) -> dict[str, Any]:
+    def take_posted(self, posted: arrivals.Posted) -> arrivals.Receipt:
         """Observations from the HTTP API. It runs beside the other cycle, so it keeps its own view of the case."""
-        known_case = KnownCase(self.settings)
+        known_case, path = KnownCase(self.settings), Path(posted.name or _POSTED)
         with open_ledger(self.settings.ledger) as ledger:
             try:
                 known_case.follow_renames(ledger)
@@ -93,12 +99,15 @@ class MonthlyCycle:
                     f"the case is broken, so the file cannot be checked. Send it again later.\n{error}"
                 ) from error
             try:
-                arrival = arrivals.read_arrival(ledger, known_case, _POSTED, self.clock(), data)
+                arrival = arrivals.read_arrival(ledger, known_case, path, self.clock(), posted.data, posted.accept)
             except InputError as error:
-                self._reject(ledger, _POSTED, error)
+                if not posted.only_check:
+                    self._reject(ledger, path, error)
                 raise
+            if posted.only_check:
+                return arrivals.compared(ledger, known_case, arrival).receipt
             with ledger.transaction():
-                return asdict(arrivals.record(ledger, known_case, arrival, self.clock()))
+                return arrivals.record(ledger, known_case, arrival, self.clock())
 
     def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
         self._known_case.start(ledger)  # a fault in the case must not be blamed on a file in the inbox

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import json
 import logging
-from collections import Counter
+import re
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import count
 from typing import Any
 
 import apprise
@@ -22,18 +24,32 @@ from rtops.store.ledger import Ledger
 from rtops.store.outbox import NotDelivered
 
 _MOST_IN_FULL = 12
+_NAMES = "channel_names"
+_SMTP_TRY_LATER = re.compile(r"Socket Exception: .*\(4\d\d, ")  # as greylisting answers
 _CHATS = ("tgram:", "slack:")  # whose recipients are a plain list too
 logging.getLogger("apprise").propagate = False  # its own lines can quote a URL
 
 
-def channels_of(settings: Settings) -> dict[str, str]:
-    """Each URL under its scheme: a name that holds no secret, and outlives a change of password."""
-    seen: Counter[str] = Counter()
-    channels = {}
-    for url in (secret.get_secret_value() for secret in settings.alerts.urls):
-        seen[scheme := url.partition("://")[0].lower()] += 1
-        channels[scheme if seen[scheme] == 1 else f"{scheme}-{seen[scheme]}"] = url
+def channels_of(settings: Settings, ledger: Ledger | None = None) -> dict[str, str]:
+    """Each URL under its scheme and a number: a name that holds no secret, and outlives a change of password.
+
+    The ledger remembers which URL has which name, so that a shorter list sends nobody another's messages.
+    """
+    urls = list(dict.fromkeys(secret.get_secret_value() for secret in settings.alerts.urls))
+    marks = {url: _mark(re.sub(r":[^:/@]*@", "@", url)) for url in urls}
+    remembered: dict[str, str] = json.loads((ledger and ledger.meta(_NAMES)) or "{}")
+    channels = {name: url for name, mark in remembered.items() for url in urls if marks[url] == mark}
+    for url in (url for url in urls if url not in channels.values()):
+        scheme = url.partition("://")[0].lower()
+        names = (scheme if number == 1 else f"{scheme}-{number}" for number in count(1))
+        channels[next(name for name in names if name not in channels)] = url
+    if ledger and channels:
+        ledger.set_meta(_NAMES, json.dumps(remembered | {name: marks[url] for name, url in channels.items()}))
     return channels
+
+
+def _mark(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()[:16]
 
 
 def check_urls(settings: Settings) -> None:
@@ -47,13 +63,15 @@ def announce(ledger: Ledger, settings: Settings, now: datetime) -> None:
     """Queue all the news as one message for each channel, so that a catch-up sends a single summary."""
     least = SEVERITIES.index(settings.alerts.min_severity)
     with ledger.transaction():
-        channels = [each for each in outbox.known_channels(ledger, channels_of(settings)) if each != outbox.INFLUXDB]
+        channels = [
+            each for each in outbox.known_channels(ledger, channels_of(settings, ledger)) if each != outbox.INFLUXDB
+        ]
         if not channels:
             alerts.drop_old_news(ledger)
             return
         news = [alert for alert in alerts.take_news(ledger) if SEVERITIES.index(alert["peak"]) >= least]
         for alert in news:
-            alert |= {key: translations.recalled(ledger, alert[key], settings.language) for key in ("title", "body")}
+            alert |= {key: translations.recalled(ledger, alert[key]) for key in ("title", "body")}
         name = ledger.meta("case") or settings.case.name
         name = tr("{case} (synthetic)", case=name) if ledger.is_synthetic else name
         for channel in channels if news else ():
@@ -64,18 +82,19 @@ def send(url: str, message: dict[str, Any]) -> None:
     """To each recipient that the message has not yet `reached`. Raises NotDelivered."""
     kinds = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
     title = " ".join(message["title"].split())  # a line break would begin another mail header
-    reached, reasons = list(message.get("reached", ())), []
+    reached, reasons, is_temporary = list(message.get("reached", ())), [], False
     for recipient, service in _by_recipient(url):
-        mark = hashlib.sha256(recipient.encode()).hexdigest()[:16]  # a recipient may be a secret key
-        if mark in reached:
+        if (mark := _mark(recipient)) in reached:
             continue
-        with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as said:
+        with apprise.LogCapture(level=logging.DEBUG, fmt="%(levelname)s %(message)s") as said:
             if apprise.Apprise(service).notify(message["body"], title, kinds[message["severity"]], body_format="text"):
                 reached.append(mark)
             else:
-                reasons.append(" ".join(said.getvalue().split()) or "the service did not take the message")
+                warnings = re.findall(r"(?m)^(?:WARNING|ERROR) (.*)", said.getvalue())
+                reasons.append(" ".join(warnings) or "the service did not take the message")
+                is_temporary |= bool(_SMTP_TRY_LATER.search(said.getvalue()))
     if reasons:
-        raise NotDelivered(" ".join(dict.fromkeys(reasons))[:300], reached=tuple(reached))
+        raise NotDelivered(" ".join(dict.fromkeys(reasons))[:300], reached=tuple(reached), temporary=is_temporary)
 
 
 def _by_recipient(url: str) -> Iterator[tuple[str, Any]]:
@@ -136,5 +155,6 @@ def _headline(alert: Alert) -> str:
         "escalated": tr("Now critical") if alert["severity"] == "critical" else tr("Now a warning"),
         "worsened": tr("{severity}, again", severity=terms.SEVERITIES[alert["severity"]]),
         "resolved": tr("Resolved"),
+        "passed": tr("{severity}, now over", severity=terms.SEVERITIES[alert["peak"]]),
     }
-    return joined(": ", [labels.get(alert["news"], tr("Came and went")), alert["title"]])
+    return joined(": ", [labels[alert["news"]], alert["title"]])

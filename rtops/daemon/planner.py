@@ -12,6 +12,7 @@ from rtops.daemon import findings
 from rtops.intake.known_case import KnownCase
 from rtops.intake.states import LivedMonth, StateTracer, by_plant, is_overtaken
 from rtops.language import joined, tr
+from rtops.planning.context import context_of
 from rtops.planning.cycle import plan_month
 from rtops.planning.model.grid.dispatch import dispatch_of
 from rtops.reports.reproducer import with_reproducer
@@ -78,22 +79,25 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
         case = steps[-1].case
         case = replace(case, notes=(*case.notes, *_estimated_inflows(ledger, due), *_unknown_inflows(case, due)))
     made = with_reproducer(case, plan_month(tracer.request(case, steps[-1].state)), settings.reproducers)
-    plan, happened = PlanRecord(**made.to_dict()), _shortfalls(steps[-1].before, settings)
+    context = context_of(case, made, tracer.past_storage_hm3(case, steps))
+    plan, happened = PlanRecord(**made.to_dict(), context=context), [_shortfalls(x.before, settings) for x in steps]
     kind = "provisional plan" if due.provisional else "plan"
     with ledger.transaction():
         known_case.adopt(ledger, case)
         if not due.provisional:
             for step in steps:
                 plans.add_state(ledger, step.state.month, by_plant(step.case, step.state))
-        plans.add_plan(ledger, plan, due.provisional, receipt, now)
+        plan_id = plans.add_plan(ledger, plan, due.provisional, receipt, now)
         translations.remember(ledger, made.notes)
         if plans.replans_asked(ledger) != replans:  # asked for during the solve, so this plan may not be the answer
             plans.mark_outdated(ledger)
         outbox.enqueue_new(ledger, bool(settings.influxdb.url), now)
         log.info("%s for %s: %s, %.1f MW on average", kind, due.month, plan.verdict, plan.energy_avg_mw)
-        alerts.settle(ledger, findings.ABOUT_PLANS, findings.in_plan(plan), now)
+        if not plans.issued_for(ledger, due.month + 1):  # else a provisional plan is the current one
+            alerts.settle(ledger, findings.ABOUT_PLANS, findings.in_plan(plan), now)
         if not due.provisional:
-            alerts.settle(ledger, ["shortfall"], happened, now)
+            alerts.settle_months(ledger, "shortfall", happened, now)
+        plans.add_notes(ledger, plan_id, plan, alerts.open_alerts(ledger))
     return True
 
 

@@ -24,7 +24,7 @@ from rtops.store.locks import locked
 from rtops.web.server import serving
 
 RETRY_SECONDS = 10.0
-_DELIVERY_SECONDS = 1.0
+_DELIVERY_SECONDS, _EXPLAIN_SECONDS = 1.0, 3.0
 _GRACE_SECONDS = 1.5
 log = logging.getLogger(__name__)
 
@@ -94,6 +94,8 @@ class Service:
             scheduler.add_job(self._deliver, "interval", seconds=_DELIVERY_SECONDS, **late_is_fine)
             if settings.schedule.inbox_poll_seconds:
                 scheduler.add_job(self._plan, "interval", seconds=settings.schedule.inbox_poll_seconds, **late_is_fine)
+            if self.address:
+                scheduler.add_job(self._explain, "interval", seconds=_EXPLAIN_SECONDS, **late_is_fine)
             scheduler.start()
             log.info(
                 "watching %s; waking at '%s' (%s)", settings.inbox, settings.schedule.cron, settings.schedule.timezone
@@ -115,6 +117,10 @@ class Service:
 
     def _plan(self) -> None:
         self._attempt("planning", self._planning, self.cycle.plan)
+
+    def _explain(self) -> None:
+        if not self._planning.locked() and "planning" not in self._failures:
+            self._attempt("explaining the plan's changes", self._planning, self.cycle.explain)
 
     def _deliver(self) -> None:
         self._attempt("delivery", self._delivering, self.cycle.deliver)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from rtops.language import Text, joined, tr
+from rtops.language import joined, tr
 from rtops.language.terms import subsystem_name
 from rtops.planning import warning
 from rtops.store.alerts import SEVERITIES, Finding
@@ -90,7 +90,7 @@ def _chance(probability: float | None) -> str:
     return "" if probability is None else tr(" (probability {share:.0%})", share=probability)
 
 
-def _worst_month(months: list[str], place: _Place, worst: int, where: str) -> Text:
+def _worst_month(months: list[str], place: _Place, worst: int, where: str) -> str:
     blocks = [
         tr("{mw:,.1f} MW in the {block} block", mw=mw[worst], block=block)
         for block, mw in place.by_block_mw.items()

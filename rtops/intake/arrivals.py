@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from rtops.inputs.tables.table import Table, parse_table
 from rtops.intake import unusual
 from rtops.intake.checks import Checks
 from rtops.intake.known_case import KnownCase
+from rtops.language import tr
 from rtops.settings import Settings
 from rtops.store import alerts, observations, plans, subsystem_records
 from rtops.store.ledger import Ledger, open_ledger, open_to_read
@@ -41,6 +43,15 @@ class Arrival:
     warnings: tuple[str, ...] = ()
     estimated_from: dict[str, str] = field(default_factory=dict)
     by_subsystem: tuple[SubsystemValue, ...] = ()
+
+
+class Posted(NamedTuple):
+    """A file that came by HTTP. With `only_check`, it is told what would happen, and nothing does."""
+
+    data: bytes
+    name: str = ""
+    accept: bool = False
+    only_check: bool = False
 
 
 @dataclass(frozen=True)
@@ -153,43 +164,70 @@ def name_of(path: Path) -> str:
     return path.name.encode(errors="replace").decode()
 
 
-def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetime) -> Receipt:
-    """Add what is new, inside the caller's transaction. The same file a second time changes nothing."""
-    if ledger.meta("start") is None:
-        known_case.adopt(ledger, known_case.folder_case())
+class Comparison(NamedTuple):
+    """An arrival beside what the ledger believes. `corrections` are those of `changed` that replace a belief."""
+
+    receipt: Receipt
+    changed: list[Observation]
+    corrections: list[Observation]
+    new_records: list[SubsystemValue]
+
+
+def compared(ledger: Ledger, known_case: KnownCase, arrival: Arrival) -> Comparison:
+    """It changes nothing."""
+    if arrival.by_subsystem:
+        new_records = sorted(set(arrival.by_subsystem) - set(subsystem_records.current(ledger)))
+        months, same = (
+            sorted({each.month for each in arrival.by_subsystem}),
+            len(arrival.by_subsystem) - len(new_records),
+        )
+        return Comparison(
+            Receipt(arrival.source, months, len(new_records), 0, same, arrival.notes), [], [], new_records
+        )
     months = sorted({observation.month for observation in arrival.observations})
     known = observations.current(ledger, months[0], months[-1]) if months else {}
     changed = [observation for observation in arrival.observations if known.get(observation.key) != observation.value]
     history = _in_history(known_case.folder_case(), known_case.start(ledger), changed)
-    deck = _new_deck(ledger, arrival.deck)
-    new_records = set(arrival.by_subsystem) - set(subsystem_records.current(ledger) if arrival.by_subsystem else ())
-    if changed or deck or new_records:
-        receipt = observations.add_receipt(ledger, arrival.source, now, changed)
-        observations.mark_estimates(ledger, receipt, arrival.estimated_from)
-        subsystem_records.add(ledger, receipt, sorted(new_records))
-        if deck:
-            observations.add_deck(ledger, receipt, *deck)
-    for alert in alerts.open_alerts(ledger):
-        if (alert["kind"], alert["subject"]) == ("rejected_observations", arrival.source):
-            alerts.resolve(ledger, alert, now)
-    # A value that is only added, such as the inflow beside a doubted storage, mends nothing.
-    unusual.review(ledger, arrival.source, [each for each in changed if each.key in known], now)
-    if arrival.by_subsystem:
-        months, given = sorted({value.month for value in arrival.by_subsystem}), len(arrival.by_subsystem)
-        return Receipt(arrival.source, months, len(new_records), 0, given - len(new_records), arrival.notes)
-    corrections = [each for each in changed if each.key in known or each.key in history]
-    of_history = [each for each in corrections if each.key not in known and each.value != history[each.key]]
+    corrections = [each for each in changed if each.key in known]
+    of_history = [each for each in changed if each.key not in known and history.get(each.key, each.value) != each.value]
     warnings = arrival.warnings
     if of_history and not arrival.deck:
         first = of_history[0]
-        example = f"{first.plant} in {first.month}, from {history[first.key]:g} to {first.value:g}"
-        warnings += (f"It corrects {len(of_history)} value(s) of the case's own history, such as {example}.",)
-    if warnings and (changed or deck or not arrival.observations):
-        unusual.report(ledger, arrival.source, warnings, months, now)
-    corrected = sum(each.key in known for each in changed) + len(of_history)
-    new = len(changed) - len(corrections)
+        warning = tr(
+            "It corrects {count} value(s) of the case's own history, such as {plant} in {month}, "
+            "from {old:g} to {new:g}.",
+            count=len(of_history),
+            plant=first.plant,
+            month=first.month,
+            old=history[first.key],
+            new=first.value,
+        )
+        warnings += (warning,)
+    new, corrected = sum(x.key not in known and x.key not in history for x in changed), len(corrections + of_history)
     unchanged = len(arrival.observations) - new - corrected
-    return Receipt(arrival.source, months, new, corrected, unchanged, arrival.notes, warnings)
+    receipt = Receipt(arrival.source, months, new, corrected, unchanged, arrival.notes, warnings)
+    return Comparison(receipt, changed, corrections, [])
+
+
+def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetime) -> Receipt:
+    """Add what is new, inside the caller's transaction. The same file a second time changes nothing."""
+    if ledger.meta("start") is None:
+        known_case.adopt(ledger, known_case.folder_case())
+    receipt, changed, corrections, new_records = compared(ledger, known_case, arrival)
+    deck = _new_deck(ledger, arrival.deck)
+    if changed or deck or new_records:
+        receipt_id = observations.add_receipt(ledger, arrival.source, now, changed)
+        observations.mark_estimates(ledger, receipt_id, arrival.estimated_from)
+        subsystem_records.add(ledger, receipt_id, new_records)
+        if deck:
+            observations.add_deck(ledger, receipt_id, *deck)
+    for alert in alerts.open_alerts(ledger):
+        if (alert["kind"], alert["subject"]) == ("rejected_observations", arrival.source):
+            alerts.resolve(ledger, alert, now)
+    unusual.review(ledger, arrival.source, corrections, now)
+    if receipt.warnings and (changed or deck or not arrival.observations):
+        unusual.report(ledger, arrival.source, receipt.warnings, receipt.months, now)
+    return receipt
 
 
 def _in_history(own: Case, start: Month, given: list[Observation]) -> dict[Key, float]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtops.errors import Fault, InputError
 from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_operation, doubts_about_storage
+from rtops.language import tr
 from rtops.store.observations import INFLOW
 from rtops.system.case import Case
 from rtops.system.months import Month
@@ -16,7 +17,7 @@ from rtops.system.series import Series
 
 _MOST_SAID = 20
 _STORAGE = "storage_end_hm3"
-_HINT = "correct it, or if it is right, run `rtops ingest --accept` on the file"
+_HINT = tr("correct it, or if it is right, run `rtops ingest --accept` on the file")
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,18 @@ class Checks:
         if not given or given[-1] < running or self.start > running:  # a ledger set in the future is an exercise
             return series, []
         if given[-1] > Month.holding(self.now):
-            raise InputError(f"{given[-1]} has not begun yet", self.file, hint="check the year")
+            raise InputError(tr("{month} has not begun yet", month=given[-1]), self.file, hint="check the year")
         if self.accept:
-            return series, [f"{running} has not ended yet, but its values are used as final."]
+            return series, [tr("{month} has not ended yet, but its values are used as final.", month=running)]
         if given[0] == running:
-            hint = "send it once the month is over, or run `rtops ingest --accept` on the file"
-            raise InputError(f"{running} has not ended yet, so its values cannot be final", self.file, hint=hint)
+            hint = tr("send it once the month is over, or run `rtops ingest --accept` on the file")
+            raise InputError(
+                tr("{month} has not ended yet, so its values cannot be final", month=running), self.file, hint=hint
+            )
         kept = {name: each.before(running) for name, each in series.items()}
-        return kept, [f"{running} has not ended yet, so its values are left out. Send them once it is over."]
+        return kept, [
+            tr("{month} has not ended yet, so its values are left out. Send them once it is over.", month=running)
+        ]
 
     def against_the_river(self, series: dict[str, Series]) -> list[str]:
         """Gives the warnings, or raises InputError. What the ledger already believes is not doubted again."""
@@ -59,7 +64,9 @@ class Checks:
             doubts += doubts_about_storage(self.case, storage, flows, self.start)
         doubts += doubts_about_operation(self.case, news)
         doubts.sort(key=lambda doubt: not doubt.is_impossible)
-        more = [f"{len(doubts) - _MOST_SAID} more values are unusual."] if len(doubts) > _MOST_SAID else []
+        more = (
+            [tr("{count} more values are unusual.", count=len(doubts) - _MOST_SAID)] if len(doubts) > _MOST_SAID else []
+        )
         if doubts and doubts[0].is_impossible and not self.accept:
             raise InputError(
                 Fault(str(doubt), self.file, hint=_HINT if doubt.is_impossible else None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.lessons import remembered_lesson
 from rtops.intake.known_case import KnownCase
+from rtops.planning.context import inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.guideline import MONEY_KEY, PLANT_KEYS
 from rtops.planning.settings import PlanSettings
@@ -20,8 +21,10 @@ from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 from rtops.system.case import Case
 from rtops.system.months import Month
-from rtops.system.series import Array
+from rtops.system.series import Array, Series
 from rtops.system.simulation import Operation
+
+_REMEMBERED_MONTHS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,16 @@ class StateTracer:
         forecaster = forecaster_named(self.settings.forecast, future)
         return PlanRequest.of(case, state, self.settings, forecaster, remembered_lesson)
 
+    def past_storage_hm3(self, case: Case, fresh: Sequence[Step]) -> Series:
+        """At months' ends, from the stored states and these newer ones."""
+        last = fresh[-1].state.month
+        states = plans.states_since(self.ledger, last - _REMEMBERED_MONTHS)
+        states |= {step.state.month: by_plant(step.case, step.state) for step in fresh}
+        first, unknown = min(states), {"storage_start_hm3": np.nan}
+        by_month = (renames.under_new_ids(self.ledger, states.get(month, {})) for month in first.span(last - first + 1))
+        rows = [[plants.get(key, unknown)["storage_start_hm3"] for key in case.cascade.ids] for plants in by_month]
+        return Series(first - 1, np.array(rows))
+
     def _live(self, month: Month, plants: plans.Json) -> tuple[LivedMonth, plans.Json]:
         # The month ran under the deck of its own time. A newer one knows nothing of it.
         case = self.known_case.case(self.ledger, month)
@@ -90,7 +103,8 @@ class StateTracer:
         """The plans that were followed in a month, each with its days.
 
         If all were issued after the month ended, nobody followed any. The month is then a replay, on the plan that its
-        observations give, so that the order in which they arrived leaves no trace.
+        observations give, so that the order in which they arrived leaves no trace. An edit to the case
+        does not reach back, so after one the plan stays as it was issued.
         """
         month = opening.month
         revisions = plans.revisions_for(self.ledger, month)
@@ -98,8 +112,10 @@ class StateTracer:
             return [(plans.plan_by_id(self.ledger, plan_id), days) for plan_id, days in in_force.items()]
         current = [each for each in revisions if not each.provisional and not is_overtaken(self.ledger, each)]
         unseen = np.isnan(case.recorded("storage_end_hm3", month, 1)[0]) & case.cascade.has_reservoir
-        if current or not unseen.any():
-            return [(plans.plan_by_id(self.ledger, (current or revisions[-1:])[0].id), month.days)]
+        issued = plans.plan_by_id(self.ledger, (current or revisions)[0].id)
+        is_as_then = issued.context and issued.context.inputs_digest == inputs_digest(case, self.settings)
+        if current or not unseen.any() or not (is_as_then or observations.deck_in_force(self.ledger, month)):
+            return [(issued, month.days)]
         request = self.request(case, opening)
         made = plan_month(replace(request, settings=self.settings.changed(outlook_scenarios=0)))
         return [(PlanRecord(**made.to_dict()), month.days)]
@@ -139,6 +155,12 @@ def by_plant(case: Case, state: State) -> plans.Json:
     return {
         plant: {"storage_start_hm3": storage_hm3, "source": source}
         for plant, storage_hm3, source in zip(case.cascade.ids, state.storage_hm3.tolist(), state.sources, strict=True)
+    }
+
+
+def opening_of(plan: PlanRecord) -> plans.Json:
+    return {
+        key: {"storage_start_hm3": p.storage_start_hm3, "source": p.storage_source} for key, p in plan.plants.items()
     }
 
 

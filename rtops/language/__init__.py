@@ -36,12 +36,26 @@ class Text(str):
         return type(self), (self.template, self.values)
 
 
-def tr(template: str, /, **values: Any) -> Text:
+class Translated(str):
+    """English with its Portuguese, as the ledger keeps them."""
+
+    portuguese: str
+
+    def __new__(cls, english: str, portuguese: str) -> Self:
+        text = super().__new__(cls, english)
+        text.portuguese = portuguese
+        return text
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.portuguese)
+
+
+def tr(template: str, /, **values: Any) -> str:
     """`template` is a literal with named fields, and is translated in pt_BR.po."""
     return Text(template, values)
 
 
-def joined(separator: str, parts: Iterable[object]) -> Text:
+def joined(separator: str, parts: Iterable[object]) -> str:
     """Like `str.join`, but the parts can still be translated. Empty ones are left out."""
     values = {f"part{k}": part for k, part in enumerate(parts) if part != ""}
     return Text(separator.join(f"{{{name}}}" for name in values), values)
@@ -49,6 +63,8 @@ def joined(separator: str, parts: Iterable[object]) -> Text:
 
 def worded(text: str, language: Language) -> str:
     """A plain string, such as a user's own text, stays as it is."""
+    if language != ENGLISH and isinstance(text, Translated):
+        return text.portuguese
     if language == ENGLISH or not isinstance(text, Text) or not text.template:
         return str(text)
     return _Filler(language).vformat(_portuguese().gettext(text.template), (), text.values)
@@ -76,7 +92,9 @@ class _Filler(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, int | float):
             return number_text(value, format_spec, self._language)
-        return worded(value, self._language) if isinstance(value, Text) else month_text(value, self._language)
+        if isinstance(value, Text | Translated):
+            return worded(value, self._language)
+        return month_text(value, self._language)
 
 
 # Babel is imported only for Portuguese, so that `status` starts quickly.

@@ -27,6 +27,14 @@ LIMITS = {
 UNITS = {"m3/s": "m³/s", "hm3": "hm³", "MW-months": tr("MW-months")}
 SEVERITIES = {"info": tr("Info"), "warning": tr("Warning"), "critical": tr("Critical")}
 SUBSYSTEMS = {"southeast": tr("southeast"), "south": tr("south"), "northeast": tr("northeast"), "north": tr("north")}
+QUANTITIES = {
+    "inflow_m3s": tr("natural inflow, m³/s"),
+    "storage_end_hm3": tr("storage at the end, hm³"),
+    "outflow_m3s": tr("outflow, m³/s"),
+    "turbined_m3s": tr("turbined flow, m³/s"),
+    "generation_mw": tr("generation, MW"),
+}
+SOURCES = {"observed": tr("observed"), "simulated": tr("simulated"), "initial": tr("from the case")}
 
 
 def limit_name(kind: str) -> str:

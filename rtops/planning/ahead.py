@@ -10,6 +10,7 @@ from forecasts import Forecast, Forecaster, ForecastError, History
 from forecasts.given import Given
 from forecasts.mean import monthly_means_m3s
 from rtops.errors import InputError
+from rtops.language import tr
 from rtops.planning.settings import PlanSettings
 from rtops.system.case import DEMAND_NAMES, Case
 from rtops.system.months import Month
@@ -49,7 +50,14 @@ def forecast_from(history: History, forecaster: Forecaster, first: Month, count:
             )
     notes = list(made.notes)
     if gap > 0:
-        notes.append(f"Inflows are known to {first - gap - 1}, so the {gap} month(s) before {first} are forecast too.")
+        notes.append(
+            tr(
+                "Inflows are known to {last}, so the {count} month(s) before {month} are forecast too.",
+                last=first - gap - 1,
+                count=gap,
+                month=first,
+            )
+        )
     return Forecast(flows[gap:], None if scenarios is None else scenarios[:, gap:], tuple(notes), made.hedge)
 
 
@@ -65,8 +73,16 @@ def demand_ahead(case: Case, first: Month, settings: PlanSettings) -> tuple[dict
         beyond = np.arange(settings.months) + (first - series.last)
         if beyond[-1] > 0 and len(series.values) >= 12:
             values[beyond > 0] = series.values[-12:][(beyond[beyond > 0] - 1) % 12]
-            notes.append(f"Demand is given to {series.last}, and its last twelve months repeat after that.")
+            notes.append(
+                tr("Demand is given to {month}, and its last twelve months repeat after that.", month=series.last)
+            )
         if name == "demand_mw" and np.isnan(values).any():
             lacking = np.flatnonzero(np.isnan(values))
-            notes.append(f"No demand is given for {len(lacking)} month(s), the first being {first + int(lacking[0])}.")
+            notes.append(
+                tr(
+                    "No demand is given for {count} month(s), the first being {month}.",
+                    count=len(lacking),
+                    month=first + int(lacking[0]),
+                )
+            )
     return columns, list(dict.fromkeys(notes))

@@ -14,6 +14,7 @@ import numpy as np
 from forecasts import Forecast, Forecaster, History
 from forecasts.mean import monthly_means_m3s
 from rtops.errors import InputError
+from rtops.language import tr
 from rtops.planning.ahead import demand_ahead, forecast_from, history_before
 from rtops.planning.hedging.droughts import EnergyValues
 from rtops.planning.hedging.hedge import LEAST_MONTHS, Learner, energy_values, hedge_for
@@ -31,9 +32,10 @@ from rtops.system.months import Month
 from rtops.system.series import Array
 from rtops.system.window import window_of
 
-_COST_IS_NOT_WEIGHED = (
-    "This plan does not weigh cost, so it may burn less fuel only by using more water, and its marginal costs give "
-    "that water no value. For the least-cost plan, leave `objectives` out of the settings."
+_COST_IS_NOT_WEIGHED = tr(
+    "This plan does not weigh cost, so it may burn less fuel only by using more water, and its "
+    "marginal costs give that water no value. For the least-cost plan, leave `objectives` out of "
+    "the settings."
 )
 
 
@@ -79,15 +81,20 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyVal
         if wants_hedge:
             hedge = hedge_for(case, inputs, history, scenarios_m3s, values, request.learner)
     elif settings.hedge:
-        notes.append("The forecaster gives no scenarios, so the plan is not hedged.")
+        notes.append(tr("The forecaster gives no scenarios, so the plan is not hedged."))
     if settings.risk_aversion != PlanSettings().risk_aversion and not wants_hedge:
-        notes.append("The risk aversion has no effect, because the plan is not hedged.")
+        notes.append(tr("The risk aversion has no effect, because the plan is not hedged."))
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
-        notes.append(f"The deck's inflows from {case.provisional_from} on are provisional.")
+        notes.append(tr("The deck's inflows from {month} on are provisional.", month=case.provisional_from))
     if inputs.window.grid and "cost" not in inputs.shares:
         notes.append(_COST_IS_NOT_WEIGHED)
     if inputs.window.grid and (last := inputs.window.grid.repeats_after):
-        notes.append(f"The grid's load is given to {last}, and the last twelve months of its tables repeat after that.")
+        notes.append(
+            tr(
+                "The grid's load is given to {month}, and the last twelve months of its tables repeat after that.",
+                month=last,
+            )
+        )
     problem = build_problem(inputs, request.horizon_end, hedge)
     return problem, replace(forecast, hedge=hedge is not None), values, (*case.notes, *forecast.notes, *notes)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtops.language import tr
 from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.plan import Plan
 from rtops.system.case import Case
@@ -22,8 +23,13 @@ def _stale_records(case: Case, plan: Plan) -> Iterator[str]:
     if stale.any():
         last = first - 12 + int(np.flatnonzero(recent[:, stale].any(axis=1))[-1])
         yield (
-            f"The last recorded storage of {', '.join(np.array(case.cascade.ids)[stale][:8])} is of {last}, so the "
-            f"plan starts from initial_storage_hm3 instead. Add a record for {first - 1}."
+            tr(
+                "The last recorded storage of {plants} is of {last}, so the plan starts from "
+                "initial_storage_hm3 instead. Add a record for {month}.",
+                plants=", ".join(np.array(case.cascade.ids)[stale][:8]),
+                last=last,
+                month=first - 1,
+            )
         )
 
 
@@ -40,6 +46,11 @@ def _feeding_evaporation(case: Case, plan: Plan) -> Iterator[str]:
     for i in np.flatnonzero(feeds.any(axis=0)).tolist():
         above = " and ".join(cascade.ids[k] for k in np.flatnonzero(cascade.downstream == i))
         yield (
-            f"From {plan.months[int(feeds[:, i].argmax())]}, {above} releases water only to make up the evaporation of "
-            f"{cascade.ids[i]}, which is at its minimum storage. To avoid that, lower its min_storage_hm3."
+            tr(
+                "From {month}, {above} releases water only to make up the evaporation of {plant}, which is at"
+                " its minimum storage. To avoid that, lower its min_storage_hm3.",
+                month=plan.months[int(feeds[:, i].argmax())],
+                above=above,
+                plant=cascade.ids[i],
+            )
         )

@@ -30,6 +30,10 @@ def plan_csv(plan: PlanRecord) -> str:
 
 
 def grid_csvs(plan: PlanRecord) -> dict[str, str]:
+    return {name: records_csv(records, plan.synthetic) for name, records in grid_records(plan).items()}
+
+
+def grid_records(plan: PlanRecord) -> dict[str, list[dict[str, Any]]]:
     """The grid's tables by name, each with a row for each month and thing. One with no rows is left out."""
     tables = {
         "subsystems": [({"subsystem": name}, subsystem.series()) for name, subsystem in plan.subsystems.items()],
@@ -46,13 +50,14 @@ def grid_csvs(plan: PlanRecord) -> dict[str, str]:
     }
     if plan.outlook and plan.outlook.subsystems:
         tables["outlook"] = [({"subsystem": name}, series) for name, series in plan.outlook.subsystems.items()]
-    return {name: _monthly_csv(plan, things) for name, things in tables.items() if things}
+    return {name: _by_month(plan, things) for name, things in tables.items() if things}
 
 
-def _monthly_csv(plan: PlanRecord, things: list[tuple[dict[str, str], dict[str, MonthlyWithGaps]]]) -> str:
-    records = [
+def _by_month(
+    plan: PlanRecord, things: list[tuple[dict[str, str], dict[str, MonthlyWithGaps]]]
+) -> list[dict[str, Any]]:
+    return [
         {"month": month} | labels | {key: values[t] for key, values in series.items()}
         for t, month in enumerate(plan.months)
         for labels, series in things
     ]
-    return records_csv(records, plan.synthetic)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
-from rtops.store.record import PlanRecord, PlantRecord
+from rtops.language import joined, tr
+from rtops.language.terms import limit_name
+from rtops.store.record import PlanRecord
 
 Rows = list[dict[str, Any]]
 _BALANCE = {
@@ -16,6 +19,75 @@ _BALANCE = {
     "Net import": "net_import_mw",
     "Deficit": "deficit_mw",
 }
+
+
+class River(NamedTuple):
+    """Its plants from the top down, tributary by tributary."""
+
+    name: str
+    plants: list[str]
+
+
+class PlantRow(NamedTuple):
+    """One plant in one month, in the sector's units. `water_value` is per MWh under `cost`, else MWh per hm³."""
+
+    id: str
+    name: str
+    name_in_case: str
+    natural_inflow_m3s: float
+    inflow_of_mean_pct: float | None
+    turbined_m3s: float
+    spill_m3s: float
+    generation_mw: float
+    useful_start_pct: float | None
+    useful_end_pct: float | None
+    level_end_m: float | None
+    water_value: float
+    binding: str
+
+
+def plant_row(plan: PlanRecord, plant_id: str, t: int = 0) -> PlantRow:
+    plant, about = plan.plants[plant_id], plan.about(plant_id)
+    return PlantRow(
+        id=plant_id,
+        name=about.usual_name,
+        name_in_case=plant.name,
+        natural_inflow_m3s=plant.natural_inflow_m3s[t],
+        inflow_of_mean_pct=about.pct_of_mean(plant.natural_inflow_m3s[t], plan.months[t]),
+        turbined_m3s=plant.turbined_m3s[t],
+        spill_m3s=plant.spill_m3s[t],
+        generation_mw=plant.generation_mw[t],
+        useful_start_pct=about.useful_pct(plant.storage_end_hm3[t - 1] if t else plant.storage_start_hm3),
+        useful_end_pct=about.useful_pct(plant.storage_end_hm3[t]),
+        level_end_m=about.level_end_m[t] if about.level_end_m else None,
+        water_value=(plant.water_value_per_mwh or plant.water_value_mwh_per_hm3)[t],
+        binding=joined(", ", map(limit_name, plant.binding[t])),
+    )
+
+
+def rivers_of(plan: PlanRecord) -> list[River]:
+    """A tributary with a name of its own is listed apart. Plants that stand alone come last, together."""
+    named: dict[str, list[str]] = defaultdict(list)
+    for plants in plan.rivers():
+        for plant_id in plants:
+            last = plant_id
+            while not plan.about(last).river and (below := plan.plants[last].downstream):
+                last = below
+            unnamed = tr("River of {plant}", plant=plan.about(last).usual_name) if len(plants) > 1 else ""
+            named[plan.about(last).river or unnamed].append(plant_id)
+    alone = named.pop("", [])
+    rivers = [River(name, plants) for name, plants in named.items()]
+    return [*rivers, River(tr("Other rivers") if rivers else tr("Plants"), alone)] if alone else rivers
+
+
+def summary(plan: PlanRecord) -> str:
+    return tr(
+        "Plan for {first} to {last}: {verdict}, {mw:,.1f} MW on average.",
+        first=plan.months[0],
+        last=plan.months[-1],
+        verdict=plan.verdict,
+        mw=plan.energy_avg_mw,
+    )
 
 
 def subsystem_rows(plan: PlanRecord) -> Rows:
@@ -65,26 +137,30 @@ def month_rows(plan: PlanRecord) -> Rows:
 
 def guideline_rows(plan: PlanRecord) -> list[Rows]:
     """The first month, river by river and from the top down."""
-    return [[_guideline_row(plan.plants[plant_id]) for plant_id in river] for river in plan.rivers()]
+    return [[_guideline_row(plan, plant_id) for plant_id in river.plants] for river in rivers_of(plan)]
 
 
-def _guideline_row(plant: PlantRecord) -> dict[str, Any]:
-    if plant.water_value_per_mwh:
-        water_value = {"Water value/MWh": plant.water_value_per_mwh[0]}
-    else:
-        water_value = {"MWh/hm³": plant.water_value_mwh_per_hm3[0]}
+def _guideline_row(plan: PlanRecord, plant_id: str) -> dict[str, Any]:
+    row, plant = plant_row(plan, plant_id), plan.plants[plant_id]
     return {
-        "Plant": plant.name,
-        "Start hm³": plant.storage_start_hm3,
-        "Source": plant.storage_source,
-        "Inflow m³/s": plant.natural_inflow_m3s[0],
-        "Turbine m³/s": plant.turbined_m3s[0],
-        "Spill m³/s": plant.spill_m3s[0],
-        "End hm³": plant.storage_end_hm3[0],
-        "MW": plant.generation_mw[0],
-        **water_value,
+        "Plant": row.name,
+        "Start %": row.useful_start_pct,
+        "Source": plant.storage_source if row.useful_start_pct is not None else "",
+        "Inflow m³/s": row.natural_inflow_m3s,
+        "% of mean": None if row.inflow_of_mean_pct is None else round(row.inflow_of_mean_pct),
+        "Turbine m³/s": row.turbined_m3s,
+        "Spill m³/s": row.spill_m3s,
+        "End %": row.useful_end_pct,
+        "Level m": row.level_end_m,
+        "MW": row.generation_mw,
+        "Water value/MWh" if plant.water_value_per_mwh else "MWh/hm³": row.water_value,
         **({} if plant.load_following_reserve_m3s is None else {"Follows load": plant.load_following_order}),
         "Binds": " ".join(plant.binding[0]),
+        **(
+            {"In the case": plant.name}
+            if any(plan.about(k).usual_name != p.name for k, p in plan.plants.items())
+            else {}
+        ),
     }
 
 
@@ -100,7 +176,7 @@ def _outlook_cells(plan: PlanRecord, position: int) -> dict[str, Any]:
 
 
 def _total(plan: PlanRecord, key: str, position: int) -> float:
-    return float(sum(getattr(subsystem, key)[position] for subsystem in plan.subsystems.values()))
+    return plan.total(key)[position]
 
 
 def _stored_pct(plan: PlanRecord, position: int) -> float | None:

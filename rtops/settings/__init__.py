@@ -96,6 +96,7 @@ class Web(_Section):
     port: int = Field(default=8765, ge=0, le=65535)
     token: SecretStr = SecretStr("")
     always_ask_token: bool = False
+    max_whatifs: int = Field(default=1, ge=0, le=32)
     max_body_bytes: int = Field(default=32 * 2**20, gt=0)
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -44,22 +44,33 @@ def settle(ledger: Ledger, kinds: Iterable[str], findings: Iterable[Finding], no
             resolve(ledger, alert, now)
 
 
+def settle_months(ledger: Ledger, kind: str, by_month: Sequence[Sequence[Finding]], now: datetime) -> None:
+    """Each month that has ended has alerts of its own. Only the last month's stay open, and none is told twice."""
+    *earlier, last = by_month
+    for finding in (finding for findings in earlier for finding in findings):
+        sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? AND json_extract(details, '$.month') = ?"
+        if all(_says_more(finding, row) for row in ledger.rows(sql, kind, finding.subject, finding.details["month"])):
+            _insert(ledger, finding, now, news="passed", resolved_at=timestamp(now))
+    months = {finding.subject: finding.details["month"] for finding in last}
+    for alert in (alert for alert in open_alerts(ledger) if alert["kind"] == kind and alert["subject"] in months):
+        if alert["details"]["month"] != months[alert["subject"]]:
+            resolve(ledger, alert, now, quietly=True)
+    settle(ledger, [kind], last, now)
+
+
 def report(ledger: Ledger, finding: Finding, now: datetime) -> int:
     """Open an alert, or bring the open one up to date. News is a new severity, a new month, or a much larger amount."""
-    said = {"severity": finding.severity, "title": finding.title, "body": finding.body}
-    said["details"] = json.dumps(finding.details)
+    said = _columns(finding)
     sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? AND resolved_at IS NULL"
     if not (rows := ledger.rows(sql, finding.kind, finding.subject)):
-        log.warning("alert (%s): %s", finding.severity, finding.title)
-        translations.remember(ledger, (finding.title, finding.body))
-        identity = {"kind": finding.kind, "subject": finding.subject, "opened_at": timestamp(now)}
-        told = json.dumps(finding.amounts)
-        return ledger.insert("alerts", **identity, **said, peak=finding.severity, news="opened", told=told)
+        return _insert(ledger, finding, now, news="opened")
     row = rows[0]
     if any(row[key] != value for key, value in said.items()):
         translations.remember(ledger, (finding.title, finding.body))
         sql = "UPDATE alerts SET severity = ?, title = ?, body = ?, details = ? WHERE id = ?"
         ledger.rows(sql, *said.values(), row["id"])
+    if row["told"] is None:  # from format 1, which did not keep it
+        ledger.rows("UPDATE alerts SET told = ? WHERE id = ?", json.dumps(finding.amounts), row["id"])
     is_graver = SEVERITIES.index(finding.severity) > SEVERITIES.index(row["peak"])
     if is_graver or _says_more(finding, row):
         log.warning("alert (%s, and worse): %s", finding.severity, finding.title)
@@ -71,8 +82,22 @@ def report(ledger: Ledger, finding: Finding, now: datetime) -> int:
     return int(row["id"])
 
 
+def _columns(finding: Finding) -> dict[str, str]:
+    return {key: getattr(finding, key) for key in ("severity", "title", "body")} | {
+        "details": json.dumps(finding.details)
+    }
+
+
+def _insert(ledger: Ledger, finding: Finding, now: datetime, **state: str) -> int:
+    log.warning("alert (%s): %s", finding.severity, finding.title)
+    translations.remember(ledger, (finding.title, finding.body))
+    identity = {"kind": finding.kind, "subject": finding.subject, "opened_at": timestamp(now)}
+    told = json.dumps(finding.amounts)
+    return ledger.insert("alerts", **identity, **_columns(finding), peak=finding.severity, told=told, **state)
+
+
 def _says_more(finding: Finding, row: Any) -> bool:
-    told = json.loads(row["told"] or "{}")
+    told = json.loads(row["told"]) if row["told"] else finding.amounts
     return any(key not in told or amount > _CLEARLY_LARGER * told[key] for key, amount in finding.amounts.items())
 
 
@@ -81,15 +106,16 @@ def _was_said(ledger: Ledger, finding: Finding) -> bool:
     sql = "SELECT * FROM alerts WHERE kind = ? AND subject = ? ORDER BY id DESC LIMIT 1"
     for row in ledger.rows(sql, finding.kind, finding.subject) if finding.said_once else ():
         is_of_this_plan = json.loads(row["details"]).get("issued") == finding.details["issued"]
-        stays = row["resolved_at"] is None and is_of_this_plan
+        is_unsent = row["news"] is not None and bool(set(outbox.known_channels(ledger)) - {outbox.INFLUXDB})
+        stays = row["resolved_at"] is None and (is_of_this_plan or is_unsent)
         return not stays and not _says_more(finding, row)
     return False
 
 
-def resolve(ledger: Ledger, alert: Alert, now: datetime) -> None:
+def resolve(ledger: Ledger, alert: Alert, now: datetime, quietly: bool = False) -> None:
     """One that nobody had been told of has simply passed. One that was only to be said once ends without a word."""
     log.info("resolved: %s", alert["title"])
-    ending = None if alert["details"].get("unavoidable") else "resolved"
+    ending = None if quietly or alert["details"].get("unavoidable") else "resolved"
     sql = "UPDATE alerts SET resolved_at = ?, news = CASE news WHEN 'opened' THEN 'passed' ELSE ? END WHERE id = ?"
     ledger.rows(sql, timestamp(now), ending, alert["id"])
 

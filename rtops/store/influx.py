@@ -109,8 +109,8 @@ class InfluxWriter:
             return NotDelivered(reason, hopeless=True)
         return NotDelivered(
             f"InfluxDB answered {status} ({said})",
-            hopeless=status in (400, 422),
-            needs_person=status == 413,
+            hopeless=status in (400, 422) and said.startswith("{"),  # InfluxDB's own, and not a proxy's page
+            needs_person=status in (400, 413),
             wait_seconds=_asked_wait_seconds(answer),
         )
 

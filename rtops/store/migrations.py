@@ -69,6 +69,9 @@ _SECOND = (
     # A broken limit has an alert for each place.
     """UPDATE alerts SET subject = subject || ' ' || json_extract(details, '$.plant')
         WHERE kind = 'limit_broken' AND resolved_at IS NULL AND json_extract(details, '$.plant') NOT NULL""",
+    # For a plan's readers: its context, the alerts that were open as it was issued, and why it differs from the last.
+    """CREATE TABLE plan_notes (
+        plan INTEGER PRIMARY KEY REFERENCES plans, context TEXT NOT NULL, alerts TEXT NOT NULL, causes TEXT)""",
     "CREATE TABLE translations (english TEXT PRIMARY KEY, portuguese TEXT NOT NULL) WITHOUT ROWID",
 )
 

@@ -68,15 +68,21 @@ def from_newer_decks(ledger: Ledger, deck_month: Month) -> set[Key]:
     return {Key(*row) for row in ledger.rows(sql, str(deck_month))}
 
 
-def listed(ledger: Ledger, everything: bool = False) -> list[dict[str, Any]]:
+def months_given(ledger: Ledger) -> list[str]:
+    """The latest first."""
+    return [month for (month,) in ledger.rows("SELECT DISTINCT month FROM observations ORDER BY month DESC")]
+
+
+def listed(ledger: Ledger, everything: bool = False, month: str | None = None) -> list[dict[str, Any]]:
     """What is believed, with where it came from. With `everything`, also what was corrected or withdrawn since."""
     sql = """SELECT own.month, own.plant, own.name AS quantity, own.value, receipts.source, receipts.received_at,
             own.estimated_from, CASE WHEN withdrawn THEN 'withdrawal' WHEN believed.receipt THEN 'believed'
             ELSE 'replaced' END AS status
         FROM observations AS own JOIN receipts ON receipts.id = own.receipt
             LEFT JOIN believed USING (month, plant, name, receipt)
-        WHERE ? OR believed.receipt ORDER BY own.month, own.plant, own.name, own.receipt"""
-    return [dict(row) for row in ledger.rows(sql, everything)]
+        WHERE (? OR believed.receipt) AND own.month = coalesce(?, own.month)
+        ORDER BY own.month, own.plant, own.name, own.receipt"""
+    return [dict(row) for row in ledger.rows(sql, everything, month)]
 
 
 def withdraw(ledger: Ledger, taken_back: Iterable[Observation], now: datetime) -> None:

@@ -34,6 +34,7 @@ class NotDelivered(Exception):
     needs_person: bool = False
     reached: tuple[str, ...] = ()
     wait_seconds: float = 0.0
+    temporary: bool = False
 
     def __str__(self) -> str:
         return self.reason

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Literal
 
 from rtops.errors import InputError
+from rtops.store import translations
 from rtops.store.ledger import Ledger, timestamp
 from rtops.store.record import PlanRecord, verdict_of
 from rtops.system.months import Month
@@ -80,10 +81,33 @@ def latest_verdict(ledger: Ledger) -> str | None:
 def plan_by_id(ledger: Ledger, plan_id: int) -> PlanRecord:
     """The plan as `guidelines --json` prints it."""
     *_, body = row = ledger.rows(f"SELECT {_HEADING}, body FROM plans WHERE id = ?", plan_id)[0]
-    return PlanRecord(**json.loads(body) | _heading(row))
+    plan = PlanRecord(**json.loads(body) | _heading(row), context=note_on(ledger, plan_id, "context"))
+    return plan.model_copy(update={"notes": [translations.recalled(ledger, note) for note in plan.notes]})
+
+
+def add_notes(ledger: Ledger, plan_id: int, plan: PlanRecord, open_alerts: list[Json]) -> None:
+    assert plan.context
+    ledger.insert("plan_notes", plan=plan_id, context=plan.context.model_dump_json(), alerts=json.dumps(open_alerts))
+
+
+def add_causes(ledger: Ledger, plan_id: int, causes: Json) -> None:
+    ledger.rows("UPDATE plan_notes SET causes = ? WHERE plan = ?", json.dumps(causes), plan_id)
+
+
+def note_on(ledger: Ledger, plan_id: int, which: Literal["context", "alerts", "causes"]) -> Any:
+    """None for a plan from the first release, and for causes that have not been worked out."""
+    return json.loads(ledger.value(f"SELECT {which} FROM plan_notes WHERE plan = ?", plan_id) or "null")
+
+
+def latest(ledger: Ledger) -> IssuedPlan | None:
+    return _issue(ledger, "TRUE")
 
 
 def find_plan(ledger: Ledger, issued: str | None = None, revision: int | None = None) -> PlanRecord:
+    return plan_by_id(ledger, find_issue(ledger, issued, revision).id)
+
+
+def find_issue(ledger: Ledger, issued: str | None = None, revision: int | None = None) -> IssuedPlan:
     """The latest revision of the latest plan, unless another is asked for."""
     month = None if issued is None else str(Month.parse(issued))
     found = _issue(
@@ -93,7 +117,7 @@ def find_plan(ledger: Ledger, issued: str | None = None, revision: int | None = 
         revision,
     )
     if found:
-        return plan_by_id(ledger, found.id)
+        return found
     first, last = ledger.rows("SELECT min(issued), max(issued) FROM plans")[0]
     raise InputError(
         "there is no plan"
@@ -119,6 +143,11 @@ def state_of(ledger: Ledger, month: Month) -> Json:
     text = ledger.value("SELECT plants FROM states WHERE month = ? ORDER BY revision DESC LIMIT 1", str(month))
     plants: Json = json.loads(text or "{}")
     return plants
+
+
+def states_since(ledger: Ledger, first: Month) -> dict[Month, Json]:
+    sql = "SELECT month, plants FROM states WHERE month >= ? ORDER BY month, revision"
+    return {Month.parse(month): json.loads(plants) for month, plants in ledger.rows(sql, str(first))}
 
 
 def _issue(ledger: Ledger, condition: str, *values: object) -> IssuedPlan | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from influxdb_client import Point
 
-from rtops.store import observations, plans, subsystem_records
+from rtops.store import observations, plans, renames, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.record import MonthlyWithGaps, PlanRecord
 from rtops.system.months import Month
@@ -34,7 +34,9 @@ Part = tuple[str, dict[str, str], dict[str, MonthlyWithGaps]]  # measurement, ta
 def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str]) -> list[str]:
     """Line protocol for one queued plan or receipt. Writing it twice changes nothing."""
     if "plan" in payload:
-        rows = _plan_rows(plans.plan_by_id(ledger, payload["plan"]))
+        plan, new_ids = plans.plan_by_id(ledger, payload["plan"]), renames.new_ids(ledger)
+        plants = {new_ids.get(key, key): plant for key, plant in plan.plants.items()}
+        rows = _plan_rows(plan.model_copy(update={"plants": plants}))
     else:
         receipt = payload["receipt"]
         rows = chain(

@@ -8,10 +8,11 @@ from __future__ import annotations
 from itertools import chain
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from rtops.language import tr
 from rtops.language.terms import subsystem_name
+from rtops.store.context import AreaContext, PlanContext, PlantContext
 
 Monthly = list[float]
 MonthlyWithGaps = list[float | None]
@@ -149,7 +150,7 @@ class ObjectiveRecord(_Record):
 
 
 class PlanRecord(_Record):
-    """The last four keys are only in a plan that comes from the ledger."""
+    """The keys from `issued` to `issued_at` are only in a plan that comes from the ledger."""
 
     status: Literal["optimal", "shortfall", "fallback"]
     method: str
@@ -178,6 +179,7 @@ class PlanRecord(_Record):
     revision: int = 1
     provisional: bool = False
     issued_at: str = ""
+    context: PlanContext | None = Field(default=None, exclude=True)
 
     @property
     def forecaster(self) -> str:
@@ -187,10 +189,25 @@ class PlanRecord(_Record):
     def verdict(self) -> str:
         return verdict_of(self.status, [dict(violation) for violation in self.violations])
 
+    def about(self, plant_id: str) -> PlantContext:
+        if self.context:
+            return self.context.plants[plant_id]
+        plant = self.plants[plant_id]
+        return PlantContext(
+            usual_name=plant.name, empty_hm3=min(plant.min_storage_hm3), full_hm3=max(plant.max_storage_hm3)
+        )
+
+    def area(self, name: str) -> AreaContext:
+        return self.context.areas.get(name, AreaContext()) if self.context else AreaContext()
+
+    def total(self, key: str) -> Monthly:
+        """A figure of the subsystems, summed over them."""
+        return [sum(month) for month in zip(*(getattr(each, key) for each in self.subsystems.values()), strict=True)]
+
     def place_of(self, violation: ViolationRecord) -> str:
         """Where a limit is violated, in words."""
         if violation.plant:
-            return self.plants[violation.plant].name
+            return self.about(violation.plant).usual_name
         return subsystem_name(violation.place) if violation.place else tr("the system")
 
     def rivers(self) -> list[list[str]]:

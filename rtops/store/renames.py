@@ -38,7 +38,10 @@ def follow(ledger: Ledger, cascade: Cascade) -> bool:
         log.warning("the plant '%s' is now '%s', and keeps its storage and observations", old, new)
         ledger.rows("UPDATE OR IGNORE observations SET plant = ? WHERE plant = ?", new, old)
     if found:
-        earlier = {old: found.get(new, new) for old, new in _renamed(ledger).items()}
+        for key, said in ledger.rows("SELECT key, value FROM meta WHERE key LIKE 'polled %'"):
+            rows = [[month, found.get(plant, plant), *rest] for month, plant, *rest in json.loads(said)]
+            ledger.set_meta(key, json.dumps(rows))
+        earlier = {old: found.get(new, new) for old, new in new_ids(ledger).items()}
         ledger.set_meta(_RENAMED, json.dumps(earlier | found))
         note_plants(ledger, cascade)
     return bool(found)
@@ -46,10 +49,11 @@ def follow(ledger: Ledger, cascade: Cascade) -> bool:
 
 def under_new_ids(ledger: Ledger, by_plant: dict[str, T]) -> dict[str, T]:
     """Stored states and plans stay as they were issued, so they are read through this."""
-    return {new: by_plant[old] for old, new in _renamed(ledger).items() if old in by_plant} | by_plant
+    return {new: by_plant[old] for old, new in new_ids(ledger).items() if old in by_plant} | by_plant
 
 
-def _renamed(ledger: Ledger) -> dict[str, str]:
+def new_ids(ledger: Ledger) -> dict[str, str]:
+    """By old id."""
     return dict(json.loads(ledger.meta(_RENAMED) or "{}"))
 
 

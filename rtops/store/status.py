@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from rtops.language import joined, tr
-from rtops.store import alerts, observations, outbox, plans
+from rtops.store import alerts, observations, outbox, plans, translations
 from rtops.store.ledger import Ledger
 from rtops.system.months import Month
 
@@ -59,17 +59,19 @@ def waiting_text(waiting: dict[str, Any]) -> str:
 
 def _problems(ledger: Ledger, status: dict[str, Any], now: datetime) -> list[str]:
     """What is overdue. None means healthy."""
-    found = [alert["title"] for alert in status["alerts"] if alert["kind"] in ("planning_failed", "delivery_failing")]
+    failing = (alert for alert in status["alerts"] if alert["kind"] in ("planning_failed", "delivery_failing"))
+    found = [translations.recalled(ledger, alert["title"]) for alert in failing]
     current = Month.holding(now - OVERDUE)
     if not status["latest"] or Month.parse(status["latest"]["issued"]) < current:
-        found.append(f"Planning is overdue: there is no guideline for {current}")
+        found.append(tr("Planning is overdue: there is no guideline for {month}", month=current))
     if status["waiting_for"] and not status["waiting_for"]["plants"]:
         arrived = ledger.value("SELECT received_at FROM receipts ORDER BY id DESC LIMIT 1")
         if now - max(map(datetime.fromisoformat, (arrived, status["latest"]["issued_at"]))) > OVERDUE:
-            found.append(f"Planning is overdue: {waiting_text(status['waiting_for'])}")
+            found.append(tr("Planning is overdue: {what}", what=waiting_text(status["waiting_for"])))
     for channel, queue in status["queue"].items():
         if queue["error"] == outbox.UNSET:
-            found.append(f"Delivery to {channel} is held back: {outbox.UNSET}")
+            found.append(tr("Delivery to {to} is held back, because the last run lacked its settings", to=channel))
         if queue["since"] and now - datetime.fromisoformat(queue["since"]) > OVERDUE:
-            found.append(f"Delivery to {channel} is overdue: {queue['waiting']} waiting since {queue['since']}")
+            named = {"to": channel, "count": queue["waiting"], "since": queue["since"]}
+            found.append(tr("Delivery to {to} is overdue: {count} waiting since {since}", **named))
     return found

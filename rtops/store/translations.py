@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from rtops.language import ENGLISH, PORTUGUESE, Language, Text, worded
+from rtops.language import PORTUGUESE, Text, Translated, worded
 from rtops.store.ledger import Ledger
 
 
@@ -13,8 +13,7 @@ def remember(ledger: Ledger, texts: Iterable[str]) -> None:
     ledger.many("INSERT OR REPLACE INTO translations VALUES (?, ?)", rows)
 
 
-def recalled(ledger: Ledger, english: str, language: Language) -> str:
-    """The English itself, where there is no translation."""
-    if language == ENGLISH:
-        return english
-    return str(ledger.value("SELECT portuguese FROM translations WHERE english = ?", english) or english)
+def recalled(ledger: Ledger, english: str) -> str:
+    """The same text, which `worded` can now give in Portuguese if the ledger has that."""
+    portuguese = ledger.value("SELECT portuguese FROM translations WHERE english = ?", english)
+    return Translated(english, portuguese) if portuguese else english

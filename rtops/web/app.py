@@ -1,29 +1,33 @@
-"""The routes, and who may use them. static/openapi.json describes the API."""
+"""The routes that read. static/openapi.json describes the API."""
 
 from __future__ import annotations
 
-import hmac
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
-from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, jsonify, request, send_file
 from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from rtops.errors import InputError, RtopsError
+from rtops.language import ENGLISH, worded
 from rtops.reports.csv_files import grid_csvs, plan_csv
-from rtops.settings import Settings, Web, is_loopback
+from rtops.reports.workbook import MEDIA_TYPE, plan_workbook
+from rtops.settings import Settings
 from rtops.store import alerts, plans
 from rtops.store.ledger import open_ledger
 from rtops.store.record import PlanRecord
 from rtops.store.status import status_of
+from rtops.web.access import admit
+from rtops.web.actions import Take, action_routes
+from rtops.web.jobs import Jobs
 from rtops.web.metrics import metrics_text
-from rtops.web.page import operator_page
-from rtops.web.rendering import PLOTLY, STATIC
+from rtops.web.page import Desk, error_page
+from rtops.web.rendering import PLOTLY, STATIC, asked_language, download, page_language
 
-Take = Callable[[bytes], dict[str, Any]]
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",
     "X-Content-Type-Options": "nosniff",
@@ -36,9 +40,10 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
     app = Flask(__name__, static_folder=STATIC)
     app.config["MAX_CONTENT_LENGTH"] = settings.web.max_body_bytes
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    app.before_request(lambda: _admit(settings.web))
-    app.register_error_handler(RtopsError, _explain)
-    app.register_error_handler(HTTPException, _explain)
+    app.before_request(lambda: admit(settings.web))
+    for kind in (RtopsError, HTTPException):
+        app.register_error_handler(kind, partial(_explain, settings))
+    app.register_blueprint(action_routes(settings, clock, take, jobs := Jobs(settings)))
 
     def status() -> dict[str, Any]:
         with open_ledger(settings.ledger) as ledger:
@@ -54,9 +59,10 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
         return response
 
     @app.get("/")
-    def page() -> str:
+    def page() -> tuple[str, dict[str, str]]:
         with open_ledger(settings.ledger) as ledger:
-            return operator_page(ledger, clock(), request.args.get("issued"), _revision(), request.args.get("plant"))
+            desk = Desk(ledger, settings, clock(), jobs, request.args, page_language(settings))
+            return desk.page(_revision()), {"Vary": "Accept-Language"}
 
     @app.get("/static/plotly.min.js")
     def plotly() -> Response:
@@ -84,28 +90,24 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
     @app.get("/api/plans/<issued>.csv")
     def plan_file(issued: str) -> Response:
         found = plan(issued)
-        name = f"attachment; filename=guidelines-{found.issued}.csv"
-        return Response(plan_csv(found), mimetype="text/csv", headers={"Content-Disposition": name})
+        return download(plan_csv(found), f"guidelines-{found.issued}.csv", "text/csv")
+
+    @app.get("/api/plans/<issued>.xlsx")
+    def plan_book(issued: str) -> Response:
+        found, language = plan(issued), asked_language() or settings.language
+        return download(plan_workbook(found, language), f"guidelines-{found.issued}.xlsx", MEDIA_TYPE)
 
     @app.get("/api/plans/<issued>/<table>.csv")
     def grid_file(issued: str, table: str) -> Response:
         found = plan(issued)
         if table not in (tables := grid_csvs(found)):
             abort(404, f"the plan has no table '{table}'; it has {', '.join(tables) or 'no grid'}")
-        name = f"attachment; filename={table}-{found.issued}.csv"
-        return Response(tables[table], mimetype="text/csv", headers={"Content-Disposition": name})
+        return download(tables[table], f"{table}-{found.issued}.csv", "text/csv")
 
     @app.get("/api/alerts")
     def alert_list() -> dict[str, Any]:
         with open_ledger(settings.ledger) as ledger:
             return {"alerts": (alerts.all_alerts if request.args.get("all") == "true" else alerts.open_alerts)(ledger)}
-
-    @app.post("/api/observations")
-    def observations() -> dict[str, Any]:
-        is_upload = request.mimetype == "multipart/form-data"
-        if is_upload and len(request.files) != 1:
-            raise InputError("an upload must hold one file", hint="post each file by itself")
-        return take(next(iter(request.files.values())).read() if is_upload else request.get_data())
 
     @app.get("/api/plans/<issued>")
     def plan_json(issued: str) -> dict[str, Any]:
@@ -115,26 +117,6 @@ def make_app(settings: Settings, clock: Callable[[], datetime], take: Take) -> F
     return app
 
 
-def _admit(web: Web) -> None:
-    """A foreign Host on loopback is a proxy, or a web page rebinding its name to us. Both need the token."""
-    is_local = web.is_loopback and is_loopback(urlsplit(f"//{request.host}").hostname or "")
-    # nginx's plain proxy_pass adds no header, but it speaks HTTP/1.0, which no browser or usual client does.
-    is_forwarded = request.environ["SERVER_PROTOCOL"] == "HTTP/1.0" or any(
-        name.lower().startswith(("forwarded", "x-forwarded-", "x-real-ip", "via")) for name, _ in request.headers
-    )
-    if is_local and not is_forwarded and not web.always_ask_token and request.method in ("GET", "HEAD"):
-        return
-    token, given = web.token.get_secret_value(), request.authorization
-    if not token:
-        abort(403, "this needs a token, and web.token is not set")
-    # A browser repeats Basic credentials to any page that asks, so they may only read.
-    offered = given and (
-        given.token if given.type == "bearer" else given.password if request.method != "POST" else None
-    )
-    if not hmac.compare_digest((offered or "").encode(), token.encode()):
-        abort(401, "send `Authorization: Bearer TOKEN`; in a browser, give the token as the password")
-
-
 def _revision() -> int | None:
     text = request.args.get("revision")
     if text is not None and not (text.isdecimal() and len(text) < 7):
@@ -142,15 +124,20 @@ def _revision() -> int | None:
     return None if text is None else int(text)
 
 
-def _explain(error: Exception) -> Response:
+def _explain(settings: Settings, error: Exception) -> Response:
+    """As a page for the page's own address, and as JSON for all others."""
+    language = page_language(settings) if request.path == "/" else asked_language() or ENGLISH
     if isinstance(error, HTTPException):
-        response, code = jsonify(error=error.description), error.code or 500
-    else:
-        response, code = (
-            jsonify(error=str(error)),
-            (400 if request.method == "POST" else 404) if isinstance(error, InputError) else 503,
+        text, code = worded(error.description or "", language), error.code or 500
+    elif isinstance(error, InputError):
+        faults = (
+            replace(x, cause=worded(x.cause, language), hint=worded(x.hint or "", language)) for x in error.faults
         )
+        text, code = "\n".join(map(str, faults)), 400 if request.method == "POST" else 404
+    else:
+        text, code = str(error), 503
+    response = Response(error_page(text, language)) if request.path == "/" else jsonify(error=text)
     response.status_code = code
-    if code == 401:
-        response.headers["WWW-Authenticate"] = 'Basic realm="rtops"'
+    if code == 401:  # Basic would make the browser ask for a password in the middle of an action
+        response.headers["WWW-Authenticate"] = f'{"Bearer" if request.method == "POST" else "Basic"} realm="rtops"'
     return response

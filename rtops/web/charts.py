@@ -1,4 +1,4 @@
-"""Plotly figures as plain data, shared by the operator's page and the reports."""
+"""Plotly figures as plain data, for the reports."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from html import escape
 from itertools import cycle
 from typing import Any
 
-from rtops.store.record import PlantRecord
+from rtops.language import ENGLISH, Language, tr, worded
 
 Figure = dict[str, Any]
 Values = Sequence[float | None]
@@ -21,7 +21,7 @@ def line(x: Sequence[Any], y: Values, name: str, colour: str, dash: str = "solid
     return {
         "x": list(x),
         "y": list(y),
-        "name": _text(name),
+        "name": name,
         "mode": "lines" if len(x) > 1 else "markers",
         "line": style,
     }
@@ -30,7 +30,7 @@ def line(x: Sequence[Any], y: Values, name: str, colour: str, dash: str = "solid
 def figure(title: str, unit: str, traces: Sequence[Figure], x_title: str | None = None) -> Figure:
     """The x axis is months, unless it has a title."""
     ticks = {"dtick": "M1", "tickformat": "%Y-%m"} if traces and len(traces[0]["x"]) <= 8 else {}
-    x_axis = {"title": {"text": _text(x_title)}} if x_title else {"type": "date", "hoverformat": "%Y-%m"} | ticks
+    x_axis = {"title": {"text": x_title}} if x_title else {"type": "date", "hoverformat": "%Y-%m"} | ticks
     layout = {
         "xaxis": x_axis | {"gridcolor": "#eef1f4", "automargin": True},
         "yaxis": {
@@ -56,22 +56,30 @@ def by_run(x: Sequence[Any], runs: Mapping[str, Values], order: Sequence[str]) -
 
 
 def generation(months: Sequence[str], runs: Mapping[str, Values], demand_mw: Values) -> Figure:
-    demand = [line(months, demand_mw, "demand", LIMIT, "dash")] if any(demand_mw) else []
-    return figure("Generation", "MW", [*by_run(months, runs, list(runs)), *demand])
+    demand = [line(months, demand_mw, tr("demand"), LIMIT, "dash")] if any(demand_mw) else []
+    return figure(tr("Generation"), "MW", [*by_run(months, runs, list(runs)), *demand])
 
 
 def storage(name: str, months: Sequence[str], runs: Mapping[str, Values], limits: Mapping[str, Values]) -> Figure:
     bounds = [line(months, values, label, LIMIT, "dot", 1.5) for label, values in limits.items()]
-    return figure(f"{name}: storage at month's end", "hm³", [*by_run(months, runs, list(runs)), *bounds])
+    return figure(
+        tr("{plant}: storage at the month's end", plant=name), "hm³", [*by_run(months, runs, list(runs)), *bounds]
+    )
 
 
-def fan(months: Sequence[str], plant: PlantRecord) -> Figure:
-    traces = [line(months, plant.natural_inflow_m3s, "forecast", COLOURS[0])]
-    if plant.natural_inflow_p10_m3s and plant.natural_inflow_p90_m3s:
-        low = line(months, plant.natural_inflow_p10_m3s, "10%", COLOURS[4], width=0.5)
-        high = line(months, plant.natural_inflow_p90_m3s, "90%", COLOURS[4], width=0.5)
-        traces = [low, high | {"fill": "tonexty", "fillcolor": "rgba(86, 180, 233, 0.25)"}, *traces]
-    return figure(f"{plant.name}: natural inflow", "m³/s", traces)
+def in_language(drawn: Figure, language: Language) -> Figure:
+    """With its texts worded, and that language's marks in its numbers."""
+
+    def walked(part: Any) -> Any:
+        if isinstance(part, dict):
+            texts = {key: _text(worded(part[key], language)) for key in ("name", "text") if key in part}
+            return {key: walked(each) for key, each in part.items()} | texts
+        return [walked(each) for each in part] if isinstance(part, list) else part
+
+    layout = walked(drawn["layout"]) | {"separators": ".," if language == ENGLISH else ",."}
+    if language != ENGLISH and layout["xaxis"].get("type") == "date":
+        layout["xaxis"] |= {"tickformat": "%m/%Y", "hoverformat": "%m/%Y"}
+    return {"title": worded(drawn["title"], language), "data": walked(drawn["data"]), "layout": layout}
 
 
 def _text(name: str) -> str:

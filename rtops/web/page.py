@@ -1,83 +1,140 @@
-"""The operator's page."""
+"""The operator's page: which view of which plan is asked for, and what all views share."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
+from urllib.parse import urlencode
 
 from rtops.errors import InputError
-from rtops.reports.plan_tables import subsystem_rows
-from rtops.store import plans
+from rtops.inputs.tables.names import folded
+from rtops.language import Language, tr
+from rtops.questions.whatif import STEPS
+from rtops.settings import Settings
+from rtops.store import alerts, observations, plans, translations
 from rtops.store.ledger import Ledger
-from rtops.store.record import PlanRecord, PlantRecord
+from rtops.store.record import PlanRecord
 from rtops.store.status import status_of, waiting_text
-from rtops.system.months import Month
-from rtops.web import charts
+from rtops.web.jobs import Jobs
 from rtops.web.rendering import render
+from rtops.web.views.changes import changes
+from rtops.web.views.overview import overview
+from rtops.web.views.past import Past
+from rtops.web.views.plant import plant
+from rtops.web.views.rivers import rivers
+from rtops.web.views.whatif import side_by_side
 
-_MOST_STORAGE_CHARTS = 4
-
-
-def operator_page(ledger: Ledger, now: datetime, issued: str | None, revision: int | None, plant_id: str | None) -> str:
-    status = status_of(ledger, now)
-    common = {"title": status["case"] or "rtops", "synthetic": status["synthetic"], "status": status}
-    if not status["latest"]:
-        return render("operator.html", plan=None, **common)
-    plan, issues = plans.find_plan(ledger, issued, revision), plans.headings(ledger)
-    months, plants = plan.months, plan.plants
-    if plant_id is not None and plant_id not in plants:
-        raise InputError(f"the plan has no plant '{plant_id}'", hint="choose one from the table")
-    earlier = plans.issued_for(ledger, Month.parse(plan.issued) - 1)
-    useful_hm3 = {key: max(p.max_storage_hm3) - min(p.min_storage_hm3) for key, p in plants.items()}
-    largest = sorted(plants, key=lambda key: -useful_hm3[key])
-    chosen = plant_id or largest[0]
-    reservoirs = [chosen] if plant_id else [key for key in largest[:_MOST_STORAGE_CHARTS] if useful_hm3[key] > 0]
-    return render(
-        "operator.html",
-        plan=plan,
-        waiting=waiting_text(status["waiting_for"]),
-        issues=issues[::-1],
-        is_latest=(plan.issued, plan.revision) == (issues[-1]["issued"], issues[-1]["revision"]),
-        changes=_changes(plan, plans.plan_by_id(ledger, earlier.id) if earlier else None),
-        subsystems=subsystem_rows(plan),
-        rivers=list(_rivers(plants)),
-        chosen=plant_id,
-        figures=[
-            charts.generation(months, {"plan": plan.system.generation_mw}, plan.system.demand_mw),
-            charts.fan(months, plants[chosen]),
-            *(_storage(months, plants[key]) for key in reservoirs),
-        ],
-        **common,
-    )
+VIEWS = {
+    "overview": tr("Overview"),
+    "rivers": tr("Rivers"),
+    "changes": tr("What changed"),
+    "whatif": tr("What if"),
+    "observations": tr("Observations"),
+    "alerts": tr("Alerts"),
+}
+_OF_A_PLAN = ("overview", "rivers", "changes", "plant")
+_MOST_RESOLVED = 30
 
 
-def _storage(months: list[str], plant: PlantRecord) -> charts.Figure:
-    limits = {"maximum": plant.max_storage_hm3, "minimum": plant.min_storage_hm3}
-    return charts.storage(plant.name, months, {"plan": plant.storage_end_hm3}, limits)
+def error_page(text: str, language: Language) -> str:
+    return render("error.html", language, title=tr("This page cannot be shown"), synthetic=False, text=text)
 
 
-def _changes(plan: PlanRecord, earlier: PlanRecord | None) -> dict[str, float]:
-    """Each plant's outflow this month, less what last month's plan had for this same month."""
-    if earlier is None or len(earlier.months) < 2:
-        return {}
-    return {
-        key: plant.outflow_m3s(0) - earlier.plants[key].outflow_m3s(1)
-        for key, plant in plan.plants.items()
-        if key in earlier.plants
-    }
+@dataclass
+class Desk:
+    """One request for the page. Every view has the one address, so that links work behind any proxy."""
 
+    ledger: Ledger
+    settings: Settings
+    now: datetime
+    jobs: Jobs
+    asked: Mapping[str, str]
+    language: Language
 
-def _rivers(plants: dict[str, PlantRecord]) -> Iterator[list[list[str]]]:
-    """Each river system as its reaches: the main stem first, and each tributary ending at the plant that it joins."""
-    above = defaultdict(list)
-    for key, plant in plants.items():
-        above[plant.downstream].append(key)
-    reaches: dict[str, list[list[str]]] = {}
-    order = list(above[None])
-    for key in order:
-        order += above[key]
-    for key in reversed(order):
-        branches = sorted((reaches[source] for source in above[key]), key=lambda branch: -len(branch[0]))
-        reaches[key] = [reach for first, *rest in branches for reach in ([*first, key], *rest)] or [[key]]
-    yield from sorted((reaches[mouth] for mouth in above[None]), key=lambda system: -sum(map(len, system)))
+    def page(self, revision: int | None) -> str:
+        status = status_of(self.ledger, self.now)
+        view = "plant" if "plant" in self.asked else self.asked.get("view", "overview")
+        if view not in (*VIEWS, "plant"):
+            raise InputError(tr("There is no view named '{view}'.", view=view))
+        values = {"title": status["case"] or "rtops", "synthetic": status["synthetic"], "status": status, "view": view}
+        if not status["latest"]:
+            return render("waiting.html", self.language, alerts=self._worded(status["alerts"]), **values)
+        newest = plans.find_issue(self.ledger)
+        issue = self._issue(revision) if view in _OF_A_PLAN else newest
+        plan = plans.plan_by_id(self.ledger, issue.id)
+        latest = plan if issue == newest else plans.plan_by_id(self.ledger, newest.id)
+        kept = {} if plan is latest else {"issued": plan.issued, "revision": plan.revision}
+
+        def link(view: str | None = None, **more: object) -> str:
+            query = {
+                "view": view,
+                **(kept if view in (None, *_OF_A_PLAN) else {}),
+                "lang": self.asked.get("lang"),
+                **more,
+            }
+            return "?" + urlencode({key: value for key, value in query.items() if value is not None})
+
+        return render(
+            f"{view}.html",
+            self.language,
+            views=VIEWS,
+            plan=plan,
+            is_latest=plan is latest,
+            is_of_a_plan=view in _OF_A_PLAN,
+            issues=plans.headings(self.ledger)[::-1],
+            alerts=self._worded(status["alerts"] if plan is latest else self._alerts_then(issue, plan)),
+            waiting=waiting_text(status["waiting_for"]),
+            can_act=bool(self.settings.web.token.get_secret_value()),
+            asked=self.asked,
+            link=link,
+            **values,
+            **self._of_view(view, issue, plan, latest),
+        )
+
+    def _issue(self, revision: int | None) -> plans.IssuedPlan:
+        """The list of plans sends `plan=MONTH.REVISION`."""
+        issued, _, chosen = self.asked.get("plan", "").partition(".")
+        if chosen.isdecimal() and len(chosen) < 7:
+            revision = int(chosen)
+        try:
+            return plans.find_issue(self.ledger, issued or self.asked.get("issued"), revision)
+        except InputError:
+            raise InputError(tr("There is no such plan. Go to the latest, and choose one from its list.")) from None
+
+    def _of_view(self, view: str, issue: plans.IssuedPlan, plan: PlanRecord, latest: PlanRecord) -> dict[str, Any]:
+        if view == "overview":
+            return overview(plan, Past(self.ledger, latest)) | rivers(plan)
+        if view == "rivers":
+            return rivers(plan)
+        if view == "plant":
+            return plant(plan, latest, self.asked["plant"])
+        if view == "changes":
+            return changes(self.ledger, issue, plan, latest)
+        if view == "whatif":
+            job = self.jobs.get(self.asked.get("job", ""))
+            names = sorted(((plan.about(key).usual_name, key) for key in plan.plants), key=lambda each: folded(each[0]))
+            return {"job": job, "steps": STEPS, "plant_names": names} | (
+                side_by_side(job.answer) if job and job.answer else {}
+            )
+        if view == "observations":
+            months = observations.months_given(self.ledger)
+            month = self.asked.get("month") or next(iter(months), "")
+            return {
+                "months": months,
+                "month": month,
+                "believed": observations.listed(self.ledger, True, month),
+            } | rivers(plan)
+        resolved = [alert for alert in alerts.all_alerts(self.ledger) if alert["resolved_at"]]
+        return {"resolved": self._worded(resolved[::-1][:_MOST_RESOLVED])}
+
+    def _alerts_then(self, issue: plans.IssuedPlan, plan: PlanRecord) -> list[alerts.Alert]:
+        """A plan from the first release has no copy of them, so they are found by their times."""
+        if (kept := plans.note_on(self.ledger, issue.id, "alerts")) is not None:
+            return list(kept)
+        everything = alerts.all_alerts(self.ledger)
+        return [each for each in everything if each["opened_at"] <= plan.issued_at < (each["resolved_at"] or "9999")]
+
+    def _worded(self, found: list[alerts.Alert]) -> list[alerts.Alert]:
+        return [x | {key: translations.recalled(self.ledger, x[key]) for key in ("title", "body")} for x in found]

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from rtops.backtest.comparison import RECORDED, all_runs
+from rtops.language import Language, joined, tr
+from rtops.language.terms import subsystem_name
 from rtops.reports.backtest_answer import answer
 from rtops.reports.backtest_tables import meanings, notes_of, score_tables
 from rtops.web import charts
@@ -17,7 +19,7 @@ _MOST_RESERVOIRS = 12
 _UNPRICED = "recorded", "marginal_cost_per_mwh"
 
 
-def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]]) -> str:
+def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]], language: Language) -> str:
     months, runs = figures["months"], all_runs(figures)
     base = next(iter(runs))
     gains = {
@@ -38,10 +40,9 @@ def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]
             :_MOST_RESERVOIRS
         ]
     ]
-    return render(
-        "report.html",
-        stand_alone=True,
-        title=f"Backtest of {figures['case']}, {months[0]} to {months[-1]}",
+    return _report(
+        language,
+        title=tr("Backtest of {case}, {first} to {last}", case=figures["case"], first=months[0], last=months[-1]),
         synthetic=figures["synthetic"],
         answer=answer(figures),
         lead_figures=list(_subsystem_charts(figures)),
@@ -51,19 +52,25 @@ def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]
         figures=[
             charts.generation(months, {name: run["generation_mw"] for name, run in runs.items()}, figures["demand_mw"]),
             charts.figure(
-                f"Cumulative gain over {base}, stored energy included",
-                "MW-months",
+                tr("Cumulative gain over {run}, stored energy included", run=base),
+                tr("MW-months"),
                 charts.by_run(months, gains, list(runs)),
             ),
             *storages,
             charts.figure(
-                "Forecast skill: the cut in error against the mean",
+                tr("Forecast skill: the cut in error against the mean"),
                 "%",
                 charts.by_run(leads, by_lead, list(runs)),
-                "Lead, months",
+                tr("Lead, months"),
             ),
         ],
     )
+
+
+def _report(language: Language, **values: Any) -> str:
+    for key in values.keys() & {"figures", "lead_figures"}:
+        values[key] = [charts.in_language(figure, language) for figure in values[key]]
+    return render("report.html", language, stand_alone=True, **values)
 
 
 def _range_hm3(run: dict[str, Any], plant: str) -> float:
@@ -77,43 +84,42 @@ def _subsystem_charts(figures: dict[str, Any]) -> Iterator[charts.Figure]:
     operator = (figures["operator"] or {}).get("subsystems", {})
     subsystems = [name for name, series in first.items() if any(series["load_mw"])]
     for key, title, unit in (
-        ("stored_energy_pct", "stored energy at the month's end", "% of the maximum"),
-        ("thermal_mw", "thermal generation", "average MW"),
-        ("marginal_cost_per_mwh", "marginal cost, the cost of one more MWh", "per MWh"),
+        ("stored_energy_pct", tr("stored energy at the month's end"), tr("% of the maximum")),
+        ("thermal_mw", tr("thermal generation"), tr("average MW")),
+        ("marginal_cost_per_mwh", tr("marginal cost, the cost of one more MWh"), tr("per MWh")),
     ):
         for name in subsystems:
             # The baseline's own price gives its water no value, so it is no marginal cost.
             shown = {run: each["subsystems"][name][key] for run, each in runs.items() if (run, key) != _UNPRICED}
             traces = charts.by_run(months, shown, list(runs))
             if RECORDED in shown:
-                traces[0]["name"] = "recorded storages, simulated"
+                traces[0]["name"] = tr("recorded storages, simulated")
             if any(value is not None for value in operator.get(name, {}).get(key, ())):
-                traces.append(charts.line(months, operator[name][key], "operator's meters", charts.LIMIT, "dot"))
-            yield charts.figure(f"{name}: {title}", unit, traces)
+                traces.append(charts.line(months, operator[name][key], tr("operator's meters"), charts.LIMIT, "dot"))
+            yield charts.figure(joined(": ", [subsystem_name(name), title]), unit, traces)
     for name in subsystems:
         by_run = {run: each["warnings"][name]["highest_probability"] for run, each in figures["runs"].items()}
         if shown := {
             run: [100 * p for p in chances] for run, chances in by_run.items() if None not in chances and any(chances)
         }:
-            title = f"{name}: each plan's highest risk of a deficit, up to a year ahead"
+            title = tr("{place}: each plan's highest risk of a deficit, up to a year ahead", place=subsystem_name(name))
             yield charts.figure(title, "%", charts.by_run(months, shown, list(runs)))
 
 
-def tradeoff_page(curve: dict[str, Any]) -> str:
+def tradeoff_page(curve: dict[str, Any], language: Language) -> str:
     (first, first_unit), (second, second_unit) = curve["units"].items()
     x, y = ([point[name] for point in curve["points"]] for name in (second, first))
     trace = charts.line(x, y, first, charts.COLOURS[0]) | {"mode": "lines+markers"}
-    return render(
-        "report.html",
-        stand_alone=True,
-        title=f"{curve['case']}: {first} against {second}",
+    return _report(
+        language,
+        title=tr("{case}: {first} against {second}", case=curve["case"], first=first, second=second),
         synthetic=curve["synthetic"],
         tables=[
             (
-                [f"{first} {first_unit}", f"{second} {second_unit}", "Status"],
+                [f"{first} {first_unit}", f"{second} {second_unit}", tr("Status")],
                 [list(p.values()) for p in curve["points"]],
             )
         ],
-        notes=[f"Terminal rule: {curve['terminal']}."],
-        figures=[charts.figure("Trade-off", f"{first}, {first_unit}", [trace], f"{second}, {second_unit}")],
+        notes=[tr("Terminal rule: {rule}.", rule=curve["terminal"])],
+        figures=[charts.figure(tr("Trade-off"), f"{first}, {first_unit}", [trace], f"{second}, {second_unit}")],
     )

@@ -13,7 +13,8 @@ from waitress import wasyncore
 from waitress.server import create_server
 
 from rtops.settings import Settings
-from rtops.web.app import Take, make_app
+from rtops.web.actions import Take
+from rtops.web.app import make_app
 
 log = logging.getLogger(__name__)
 

@@ -31,14 +31,36 @@ def test_a_new_plant_a_new_month_and_a_larger_amount_are_each_news(tmp_path, web
     ]
 
 
-def test_each_short_month_is_told(tmp_path, webhook):
+@pytest.mark.parametrize("order", ["month by month", "all at once", "corrected later"])
+def test_each_short_month_is_told_once(tmp_path, webhook, order):
     site = no_storage(tmp_path, [180] * 12, alerts={"urls": [webhook.apprise_url]})
     for month in START.span(3):
-        site.wake(month)
-        site.drop(month, a=100, b=50)
+        if order != "all at once":
+            site.wake(month)
+        site.drop(month, a=100, b=100 if (order, month) == ("corrected later", START) else 50)
     site.wake(START + 3)
+    site.drop(START, a=100, b=50)
+    site.wake()
     said = " ".join(message["message"] for message in webhook.messages)
     assert [said.count(f"30.0 MW in {month}") for month in START.span(3)] == [1, 1, 1]
+
+
+def test_a_greylisted_address_gets_its_message_in_the_end(tmp_path, mail):
+    site = Site(tmp_path, alerts={"urls": [f"{mail.apprise_url},grey@example.org"]}, planning={"demand_mw": 900})
+    for _ in range(14):
+        site.wake()
+    assert sorted(mail.recipients) == ["grey@example.org", "planning@example.org"]
+
+
+def test_a_shorter_list_of_urls_sends_nobody_anothers_message(tmp_path, webhook):
+    first, second = f"{webhook.apprise_url}1", f"{webhook.apprise_url}2"
+    site = Site(tmp_path, alerts={"urls": [first, second]})
+    site.wake()
+    (site.inbox / "bad.csv").write_text("nonsense")
+    for urls in ([second], [first, second]):
+        site.configure(alerts={"urls": urls})
+        site.wake()
+    assert [request.path for request in webhook.requests if b"Warning: bad.csv" in request.body] == ["/hook2", "/hook1"]
 
 
 def test_an_unavoidable_violation_is_said_once_and_is_no_shortfall(tmp_path, webhook, cli):

@@ -116,3 +116,14 @@ def test_the_schedule_wakes_once_a_day_when_clocks_change(cron, zone, since, exp
         last = trigger.get_next_fire_time(last, last or datetime(*since, 15, tzinfo=UTC))
         woken.append(f"{last.astimezone(ZoneInfo(zone)):%d %H:%M}")
     assert woken == expected
+
+
+def test_an_edit_to_the_case_does_not_reach_back_into_a_backlog(site):
+    for month in START.span(3):
+        site.drop(month)
+    site.wake(START + 3)
+    before_hm3 = upper(site)["storage_start_hm3"]
+    (site.folder / "case/limits.csv").write_text("plant,limit,value\na,min_outflow_m3s,190\n")
+    site.drop(START, a=100.01)
+    site.wake()
+    assert upper(site)["storage_start_hm3"] == approx(before_hm3, abs=0.1)

@@ -2,6 +2,7 @@
 
 import email
 import email.policy
+import itertools
 import json
 import socket
 import subprocess
@@ -135,13 +136,15 @@ class Webhook(Http):
 
 @contextmanager
 def mail_server():
-    """It refuses the address gone@."""
-    messages, recipients = [], []
+    """It refuses the address gone@, and the first twelve tries at grey@."""
+    messages, recipients, greylisting = [], [], itertools.count()
 
     class Handler:
         async def handle_RCPT(self, server, session, envelope, address, options):
             if address.startswith("gone@"):
                 return "550 no such user"
+            if address.startswith("grey@") and next(greylisting) < 12:
+                return "451 try again later"
             envelope.rcpt_tos.append(address)
             return "250 OK"
 

@@ -13,6 +13,7 @@ import numpy as np
 from rtops.inputs.case.plausibility import MISSING_CODES
 from rtops.inputs.tables.dates import ends_month
 from rtops.inputs.tables.table import Table
+from rtops.language import tr
 from rtops.system.months import Month
 from rtops.system.series import Array, Index, Mask
 
@@ -45,7 +46,14 @@ class MonthRows:
         whole = np.array([month.days for month in self.first.span(len(found))])[:, None]
         for t in np.flatnonzero(((days > 0) & (days < whole)).any(axis=1)).tolist():
             fewest = int(days[t][days[t] > 0].min())
-            self.table.notes.append(f"{self.first + t} is partial and left out: {fewest} of {whole[t, 0]} days.")
+            self.table.notes.append(
+                tr(
+                    "{month} is partial and left out: {days} of {whole} days.",
+                    month=self.first + t,
+                    days=fewest,
+                    whole=whole[t, 0],
+                )
+            )
         return np.where(days == whole, totals / whole, np.nan)
 
     def _refuse_missing_codes(self, values: Array) -> None:
@@ -88,7 +96,9 @@ def month_rows(
     table.check()
     known, first = [day for day in days if day], min(months.values())
     if is_daily:
-        table.notes.append("The table is daily, so each month's flows are their mean, and its storage the last day's.")
+        table.notes.append(
+            tr("The table is daily, so each month's flows are their mean, and its storage the last day's.")
+        )
     return MonthRows(
         table,
         first,

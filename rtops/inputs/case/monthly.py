@@ -25,6 +25,7 @@ from rtops.inputs.case.table_plants import plants_named
 from rtops.inputs.tables import captions
 from rtops.inputs.tables.table import Table
 from rtops.inputs.tables.units import split_unit
+from rtops.language import tr
 from rtops.system.case import DEMAND_NAMES, RECORD_NAMES
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
@@ -107,7 +108,7 @@ def _inflow_as_captioned(table: Table) -> Quantity:
         hint = "this layout is for natural inflows; for other quantities, use the columns month, plant and the quantity"
         raise InputError(f"'{other}' is not a natural inflow", table.file, table.header_row, hint)
     if captions.speak_of_regulated_inflow(table.titles):
-        table.doubts.append("Its title says 'afluente' or 'afluência', but its figures are used as natural flows.")
+        table.doubts.append(tr("Its title says 'afluente' or 'afluência', but its figures are used as natural flows."))
     try:
         return Quantity(INFLOW, captions.stated_unit(table.titles) or "m3s").check()
     except InputError as error:
@@ -225,7 +226,7 @@ def _converted(
 ) -> Array:
     """In rtops's own unit. `plant` is each row's position, or that of the whole column."""
     if quantity.unit not in (quantity.own_unit, "pct"):
-        table.notes.append(f"{quantity.name} is converted from {quantity.unit}.")
+        table.notes.append(tr("{quantity} is converted from {unit}.", quantity=quantity.name, unit=quantity.unit))
     values = quantity.converted(values, rows.hours)
     in_percent: Mask = (table.is_percent(key) | (quantity.unit == "pct")) & ~np.isnan(values)
     if quantity.name == STORAGE_PCT or not in_percent.any():
@@ -234,7 +235,7 @@ def _converted(
         cause = f"{table.headers[key]}: a percentage cannot be used here"
         table.fault(int(in_percent.argmax()), cause, f"give the amount in {quantity.own_unit}")
         return values
-    table.notes.append("A flow in percent is taken as that share of the case's long-term mean for its month.")
+    table.notes.append(tr("A flow in percent is taken as that share of the case's long-term mean for its month."))
     usual_m3s = monthly_means_m3s(history.values, history.first.index)[(rows.first.index + rows.offset) % 12, plant]
     return np.where(in_percent, values / 100 * usual_m3s, values)
 
@@ -244,8 +245,13 @@ def _doubt_fractions(table: Table, columns: dict[str, Quantity], numbers: dict[s
         given = numbers[key][~np.isnan(numbers[key])]
         if ((given >= 0) & (given <= 1)).all() and given.any() and not table.is_percent(key).any():
             table.doubts.append(
-                f"Every storage is 1% or less, so '{table.headers[key]}' likely holds fractions: "
-                f"{given.max():g} is read as {given.max():g}%. If that is meant, write it with a % sign."
+                tr(
+                    "Every storage is 1% or less, so '{column}' likely holds fractions: {value:g} is read as "
+                    "{read:g}%. If that is meant, write it with a % sign.",
+                    column=table.headers[key],
+                    value=given.max(),
+                    read=given.max(),
+                )
             )
 
 
@@ -254,7 +260,9 @@ def _take_natural_only(table: Table, cascade: Cascade, rows: MonthRows, values: 
     if (regulated_m3s := values.pop(REGULATED_INFLOW, None)) is None:
         return
     if INFLOW in values:
-        table.notes.append("The column of regulated inflow (afluência) is not used, since the natural flow is given.")
+        table.notes.append(
+            tr("The column of regulated inflow (afluência) is not used, since the natural flow is given.")
+        )
         return
     is_below_a_lake = cascade.sum_above(cascade.useful_storage_hm3) > cascade.useful_storage_hm3
     for index in np.flatnonzero(is_below_a_lake[rows.owner] & ~np.isnan(regulated_m3s)).tolist():

@@ -26,11 +26,10 @@ def read_periods(table: Table) -> list[Period]:
     def when(cell: str) -> When:
         return (calendar_month(cell) or dates.month(cell)) if cell else None
 
-    for key, edge in (("from", lambda day: day.day == 1), ("to", lambda day: day.day == 1 or ends_month(day))):
-        for cell in filter(dates.names_a_day, dict.fromkeys(table.text(key))):
-            with suppress(InputError):
-                if not edge(dates.day(cell)):
-                    table.doubts.append(f"Steps are monthly, so the row dated {cell} holds for that whole month.")
+    for cell in filter(dates.names_a_day, dict.fromkeys([*table.text("from"), *table.text("to")])):
+        with suppress(InputError):
+            if (day := dates.day(cell)).day != 1 and not (ends_month(day) and cell not in table.text("from")):
+                table.doubts.append(f"Steps are monthly, so the row dated {cell} holds for that whole month.")
     periods = []
     for index, cells in enumerate(zip(*(table.parsed(key, when) for key in PERIOD_COLUMNS), strict=True)):
         try:

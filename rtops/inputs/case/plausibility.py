@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtops.language import tr
 from rtops.system.case import Case
 from rtops.system.months import HM3_PER_M3S_HOUR, MEAN_MONTH_HOURS, Month
 from rtops.system.plants import Cascade
@@ -31,7 +32,7 @@ class Doubt(NamedTuple):
     is_impossible: bool = False
 
     def __str__(self) -> str:
-        return f"{self.plant} in {self.month}: {self.text}."
+        return tr("{plant} in {month}: {text}.", plant=self.plant, month=self.month, text=self.text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +75,13 @@ class _Record:
         impossible = (values > slack * _IMPOSSIBLY_HIGH * highest_m3s) | (is_high & np.isin(values, MISSING_CODES))
         impossible |= is_low & (values > 0) & (values < lowest_m3s / (slack * _IMPOSSIBLY_LOW))
         for t, i in np.argwhere(is_high | is_low).tolist():
-            text = (
-                f"an inflow of {values[t, i]:,.6g} m³/s is far outside the {low_m3s[t, i]:,.0f} to "
-                f"{high_m3s[t, i]:,.0f} on record for that season{self._likely_cause(values[t], calendar[t], i)}"
+            text = tr(
+                "an inflow of {flow:,.6g} m³/s is far outside the {low:,.0f} to {high:,.0f} on record for "
+                "that season{cause}",
+                flow=values[t, i],
+                low=low_m3s[t, i],
+                high=high_m3s[t, i],
+                cause=self._likely_cause(values[t], calendar[t], i),
             )
             yield Doubt(flows.first + t, self.cascade.ids[i], text, bool(impossible[t, i]))
 
@@ -89,9 +94,12 @@ class _Record:
         leeway = np.where((self.least_share < 1) | (slack > 1), 0.75, 0.9)  # less, where the flow has never fallen
         for t, i in np.argwhere(is_new & (values < leeway * expected_m3s - 5) & (self.least_share > 0.5)).tolist():
             upper = [cascade.ids[k] for k in np.flatnonzero(cascade.downstream == i)]
-            text = (
-                f"its natural inflow of {values[t, i]:,.6g} m³/s is below the {above_m3s[t, i]:,.6g} at "
-                f"{' and '.join(upper)} above it. The columns may be swapped, or hold local inflows"
+            text = tr(
+                "its natural inflow of {flow:,.6g} m³/s is below the {above:,.6g} at {plants} above it. The "
+                "columns may be swapped, or hold local inflows",
+                flow=values[t, i],
+                above=above_m3s[t, i],
+                plants=", ".join(upper),
             )
             in_one_file = np.isfinite(flows.values[t, i] + given_above_m3s[t, i])
             is_impossible = in_one_file and values[t, i] < 0.15 * expected_m3s[t, i] - 5 and self.least_share[i] > 0.8
@@ -100,19 +108,19 @@ class _Record:
     def _likely_cause(self, row_m3s: Array, month: int, i: int) -> str:
         value, usual_m3s = row_m3s[i], self.mean_m3s[month]
         if value in MISSING_CODES or value == 0:
-            return ". It may be a code for a missing value, which should be a blank cell"
+            return tr(". It may be a code for a missing value, which should be a blank cell")
 
         def fits(flow_m3s: float, plant: int) -> bool:
             return bool(usual_m3s[plant] / 2.5 < flow_m3s < usual_m3s[plant] * 2.5)
 
         if fits(value / 1000, i) or fits(value * 1000, i):
-            return ". It is 1,000 times off, so check the decimal mark, and that the unit is m³/s and not l/s"
+            return tr(". It is 1,000 times off, so check the decimal mark, and that the unit is m³/s and not l/s")
         for k, other in enumerate(self.cascade.ids):
             if k != i and fits(value, k) and fits(row_m3s[k], i) and not fits(row_m3s[k], k):
-                return f". Its column may be swapped with that of {other}"
+                return tr(". Its column may be swapped with that of {plant}", plant=other)
         if any(fits(value * factor, i) for factor in (0.01, 0.1, 10, 100)):
-            return ". The decimal mark may be misplaced"
-        return ". Check its unit: a month's hm³ is 2.6 times its m³/s" if fits(value / 2.63, i) else ""
+            return tr(". The decimal mark may be misplaced")
+        return tr(". Check its unit: a month's hm³ is 2.6 times its m³/s") if fits(value / 2.63, i) else ""
 
 
 def doubts_about_flows(case: Case, flows: Series, trusted_before: Month | None = None) -> list[Doubt]:
@@ -151,7 +159,11 @@ def doubts_about_storage(case: Case, storage: Series, flows: Series | None, star
         month, now_hm3 = storage.first + t, storage.values[t, i]
         now_pct = 100 * (now_hm3 - empty_hm3[i]) / useful_hm3[i]
         if not -25 < now_pct < 125 and abs(now_pct - 50) / 100 * useful_hm3[i] > 0.1 * now_hm3:
-            text = f"a storage of {now_hm3:,.0f} hm³ is {now_pct:.0f}% full. Check that it is total volume"
+            text = tr(
+                "a storage of {amount:,.0f} hm³ is {pct:.0f}% full. Check that it is total volume",
+                amount=now_hm3,
+                pct=now_pct,
+            )
             yield Doubt(month, cascade.ids[i], text)
         if not (last := _last_storage(case, known, month, i, start)):
             continue
@@ -160,14 +172,26 @@ def doubts_about_storage(case: Case, storage: Series, flows: Series | None, star
         to_hm3 = np.array([each.hours for each in since.span(back)]) * HM3_PER_M3S_HOUR
         came_hm3, change_hm3 = inflows.window(since, back)[:, i] @ to_hm3, now_hm3 - before_hm3
         before_pct = 100 * (before_hm3 - empty_hm3[i]) / useful_hm3[i]
-        moved = f"its storage went from {before_pct:.1f}% to {now_pct:.1f}% in {back} month(s)"
+        moved = tr(
+            "its storage went from {before:.1f}% to {now:.1f}% in {count} month(s)",
+            before=before_pct,
+            now=now_pct,
+            count=back,
+        )
         if (excess_hm3 := change_hm3 - 1.1 * came_hm3 - above_hm3[i]) > 0.05 * useful_hm3[i]:
-            text = f"{moved}, a gain of {change_hm3:,.0f} hm³, but only {came_hm3:,.0f} came down the river"
+            text = tr(
+                "{moved}, a gain of {gain:,.0f} hm³, but only {came:,.0f} came down the river",
+                moved=moved,
+                gain=change_hm3,
+                came=came_hm3,
+            )
             yield Doubt(month, cascade.ids[i], text, was_seen and bool(excess_hm3 > 0.5 * useful_hm3[i] + came_hm3))
         least_out_hm3 = max(np.nan_to_num(came_hm3) - above_hm3[i], 0.0) - change_hm3
         turbines_hm3 = cascade.plants[i].max_turbine_m3s * to_hm3.sum()
         if now_pct < 40 and -change_hm3 > 0.3 * useful_hm3[i] and 0 < 1.2 * turbines_hm3 < least_out_hm3:
-            text = f"{moved}, which takes more water than its turbines pass. The decimal mark may be misplaced"
+            text = tr(
+                "{moved}, which takes more water than its turbines pass. The decimal mark may be misplaced", moved=moved
+            )
             yield Doubt(month, cascade.ids[i], text)
 
 
@@ -178,25 +202,41 @@ def doubts_about_operation(case: Case, records: dict[str, Series]) -> Iterator[D
     flood_m3s = np.nanmax(case.inflows_m3s.values, axis=0, initial=0.0)
     emptying_m3s = cascade.sum_above(cascade.useful_storage_hm3) / (HM3_PER_M3S_HOUR * MEAN_MONTH_HOURS)
     most_by_name = {
-        "outflow_m3s": (np.fmax(flood_m3s + emptying_m3s, turbines_m3s), "m³/s that its river can bring"),
-        "turbined_m3s": (turbines_m3s, "m³/s that its turbines pass"),
-        "generation_mw": (np.fmax(cascade.column("capacity_mw"), cascade.column("installed_mw")), "MW of its capacity"),
+        "outflow_m3s": (np.fmax(flood_m3s + emptying_m3s, turbines_m3s), tr("m³/s that its river can bring")),
+        "turbined_m3s": (turbines_m3s, tr("m³/s that its turbines pass")),
+        "generation_mw": (
+            np.fmax(cascade.column("capacity_mw"), cascade.column("installed_mw")),
+            tr("MW of its capacity"),
+        ),
     }
     for name, series in records.items():
         most, about = most_by_name.get(name, (np.zeros(len(cascade)), ""))
         for t, i in np.argwhere((series.values > 2 * most + 5) & (most > 0)).tolist():
             value = series.values[t, i]
             cause = (
-                "It may be a code for a missing value" if value in MISSING_CODES else "Check its unit and decimal mark"
+                tr("It may be a code for a missing value")
+                if value in MISSING_CODES
+                else tr("Check its unit and decimal mark")
             )
-            text = f"{name} is {value:,.6g}, far above the {most[i]:,.0f} {about}. {cause}"
+            text = tr(
+                "{name} is {value:,.6g}, far above the {most:,.0f} {what}. {cause}",
+                name=name,
+                value=value,
+                most=most[i],
+                what=about,
+                cause=cause,
+            )
             yield Doubt(
                 series.first + t, cascade.ids[i], text, bool(value > 10 * most[i] + 50 or value in MISSING_CODES)
             )
     if (turbined := records.get("turbined_m3s")) and "outflow_m3s" in records:
         outflow_m3s = records["outflow_m3s"].window(turbined.first, len(turbined.values))
         for t, i in np.argwhere(turbined.values > 1.2 * outflow_m3s + 5).tolist():
-            text = f"it turbined {turbined.values[t, i]:,.6g} m³/s, more than its outflow of {outflow_m3s[t, i]:,.6g}"
+            text = tr(
+                "it turbined {turbined:,.6g} m³/s, more than its outflow of {outflow:,.6g}",
+                turbined=turbined.values[t, i],
+                outflow=outflow_m3s[t, i],
+            )
             yield Doubt(turbined.first + t, cascade.ids[i], text)
 
 

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from rtops.errors import InputError
 from rtops.inputs.tables.names import PlantFinder, UnknownPlant, folded
 from rtops.inputs.tables.table import Table
+from rtops.language import tr
 from rtops.system.plants import Cascade
 
 _MOST_NAMED = 40
@@ -33,5 +34,11 @@ def plants_named(table: Table, names: Iterable[str], cascade: Cascade) -> dict[s
     if not others or not is_wider or any(get_close_matches(folded(name), spellings, 1, 0.75) for name in others):
         return found
     more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-    table.notes.append(f"These are not plants of the case, and are not used: {', '.join(others[:_MOST_NAMED])}{more}.")
+    table.notes.append(
+        tr(
+            "These are not plants of the case, and are not used: {names}{more}.",
+            names=", ".join(others[:_MOST_NAMED]),
+            more=more,
+        )
+    )
     return {name: plant for name, plant in found.items() if name not in others}

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from rtops.errors import InputError, suggest
+from rtops.language.places import usual_name
 from rtops.system.plants import Cascade
 
 REMARK = "note"
@@ -133,6 +134,8 @@ class PlantFinder:
             for word in words:
                 if word is not None:
                     self._known[folded(str(word))].add(i)
+        for i, plant in enumerate(cascade.plants):  # a usual name never competes with one that the case gives
+            self._known.setdefault(folded(usual_name(plant.code, plant.label)), {i})
 
     def knows(self, text: str) -> bool:
         try:

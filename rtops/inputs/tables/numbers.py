@@ -25,7 +25,7 @@ _WRITTEN_WITH = {
 def decimal_mark(columns: Iterable[set[str]], delimiter: str, stated: str | None = None) -> str | None:
     """The file's decimal mark, or None if it has numbers such as 1.234 and nothing that settles them."""
     votes: Counter[str] = Counter()
-    either, small_wholes, ungrouped = [], [], False
+    either, small_wholes, ungrouped = list[str](), list[int](), False
     wholes_beside: list[int] = []  # the small ones in a column that also has such a number
     for column in columns:
         either_before, wholes_before = len(either), len(small_wholes)

@@ -1,26 +1,200 @@
 "use strict";
 
-function draw(element) {
-  const figure = JSON.parse(element.firstElementChild.textContent);
-  Plotly.newPlot(element, figure.data, figure.layout, { responsive: true, displayModeBar: false });
-}
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const one = (selector, within = document) => within.querySelector(selector);
+const language = document.documentElement.lang;
+const decimalMark = language === "en" ? "." : ",";
 
-// A large system has dozens of charts, so the later ones wait until they are scrolled to.
-const DRAWN_AT_ONCE = 12;
-const watcher = new IntersectionObserver((entries) => {
-  for (const entry of entries.filter((each) => each.isIntersecting)) {
-    watcher.unobserve(entry.target);
-    draw(entry.target);
-  }
-}, { rootMargin: "400px" });
-document.querySelectorAll(".chart").forEach((element, k) => (k < DRAWN_AT_ONCE ? draw(element) : watcher.observe(element)));
+// Finding plants, and "my plants", which this browser remembers.
 
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-document.getElementById("filter")?.addEventListener("input", (event) => {
-  for (const row of document.querySelectorAll("#guideline tbody tr")) {
-    row.hidden = !folded(row.cells[0].textContent).includes(folded(event.target.value));
+const mine = new Set(JSON.parse(localStorage.getItem("mine") ?? "[]"));
+
+function filterPlants() {
+  const words = folded(one("#filter").value).split(/\s+/).filter(Boolean);
+  const onlyMine = one("#mine").checked;
+  const rows = all("#guideline tr[data-plant]");
+  for (const row of rows) {
+    const names = folded(`${row.dataset.names} ${row.parentElement.dataset.river}`);
+    row.hidden = !words.every((word) => names.includes(word)) || (onlyMine && !mine.has(row.dataset.plant));
+    one(".star", row).setAttribute("aria-pressed", mine.has(row.dataset.plant));
   }
-});
-document.getElementById("issues")?.addEventListener("change", (event) => {
-  location.search = event.target.value;
-});
+  for (const group of all("#guideline tbody, #guideline tfoot")) {
+    showTotals(group, group.tagName === "TFOOT" ? rows : all("tr[data-plant]", group));
+  }
+  const shown = new Set(rows.filter((row) => !row.hidden).map((row) => row.dataset.plant));
+  for (const river of all(".schematic")) {
+    river.hidden = !all("[data-plant]", river).some((plant) => shown.has(plant.dataset.plant));
+  }
+  one("#no-plants").hidden = shown.size > 0;
+}
+
+function showTotals(group, rows) {
+  const shown = rows.filter((row) => !row.hidden);
+  const sumMw = shown.reduce((sum, row) => sum + Number(row.dataset.mw), 0);
+  group.hidden = shown.length === 0;
+  one("[data-sum]", group).textContent = sumMw.toLocaleString(language, { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+  // A river's storage is of all its plants, so it would mislead beside only some of them.
+  all("[data-whole]", group).forEach((cell) => cell.classList.toggle("blank", shown.length < rows.length));
+}
+
+if (one("#guideline")) {
+  one("#filter").addEventListener("input", filterPlants);
+  one("#mine").checked = localStorage.getItem("onlyMine") === "true" && mine.size > 0 && !one("#filter").value;
+  one("#mine").addEventListener("change", (event) => {
+    localStorage.setItem("onlyMine", event.target.checked);
+    filterPlants();
+  });
+  for (const star of all(".star")) {
+    star.addEventListener("click", () => {
+      const plant = star.closest("tr").dataset.plant;
+      if (!mine.delete(plant)) mine.add(plant);
+      localStorage.setItem("mine", JSON.stringify([...mine]));
+      filterPlants();
+    });
+  }
+  filterPlants();
+}
+
+// Sorting. A first choice puts the largest first, a second the smallest, and a third restores the river's order.
+
+function sortKey(cell) {
+  if (cell.cellIndex === 0 || cell.classList.contains("text")) return folded(cell.textContent.trim());
+  const number = parseFloat(cell.textContent.replace(new RegExp(`[^-\\d${decimalMark}]`, "g"), "").replace(",", "."));
+  return Number.isNaN(number) ? null : number;
+}
+
+for (const head of all("thead.sortable")) {
+  const groups = all("tbody", head.parentElement).map((body) => [body, all("tr:not(.total)", body)]);
+  all("th", head).forEach((title, column) => {
+    const button = document.createElement("button");
+    button.append(...title.childNodes);
+    title.append(button);
+    button.addEventListener("click", () => {
+      const order = { descending: "ascending", ascending: "none" }[title.ariaSort] ?? "descending";
+      all("th", head).forEach((other) => other.removeAttribute("aria-sort"));
+      title.ariaSort = order;
+      const sign = { descending: -1, ascending: 1, none: 0 }[order];
+      for (const [body, rows] of groups) {
+        const keyed = rows.map((row) => [sortKey(row.cells[column]), row]);
+        if (sign) keyed.sort(([a], [b]) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
+        body.append(...keyed.map(([, row]) => row));
+      }
+    });
+  });
+}
+
+// Actions. The token goes in a header, and is kept only until the tab is closed.
+
+const token = one("#token");
+if (token) token.value = sessionStorage.getItem("token") ?? "";
+
+function sayError(near, text) {
+  one(".error")?.remove();
+  if (!text) return;
+  const message = Object.assign(document.createElement("p"), { className: "error lines", role: "alert", textContent: text });
+  near.closest("details, section").append(message);
+  message.scrollIntoView({ block: "nearest" });
+}
+
+// Gives the answer, or null after it has shown the error beside `near`.
+async function call(near, address, body, query = {}) {
+  sessionStorage.setItem("token", token.value);
+  try {
+    const response = await fetch(`${address}?${new URLSearchParams({ ...query, lang: language })}`, {
+      method: body === undefined ? "GET" : "POST",
+      headers: token.value ? { Authorization: `Bearer ${token.value.trim()}` } : {},
+      body,
+    });
+    const answer = await response.json().catch(() => ({ error: `${response.status} ${response.statusText}` }));
+    sayError(near, response.ok ? "" : answer.error);
+    if (response.status === 401) token.focus();
+    return response.ok ? answer : null;
+  } catch (error) {
+    sayError(near, error.message);
+    return null;
+  }
+}
+
+for (const button of all("[data-post]")) {
+  button.addEventListener("click", async () => {
+    if (button.dataset.ask && !confirm(button.dataset.ask)) return;
+    if (await call(button, button.dataset.post, button.dataset.body ?? "")) location.reload();
+  });
+}
+
+// Observations. What is confirmed is exactly what was checked.
+
+function typedTable(form) {
+  const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
+  // In Portuguese 1.250 is a thousand and more, and in English 1,250 is. Anything else is left for the server to judge.
+  const grouped = language === "en" ? /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/ : /^[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/;
+  const plain = (text) => (grouped.test(text) ? text.replaceAll(language === "en" ? "," : ".", "") : text).replace(",", ".");
+  const lines = ["month,plant,inflow_m3s,storage_end_pct"];
+  for (const row of all("tr[data-id]", form)) {
+    const [inflow, storage = ""] = all("input", row).map((input) => plain(input.value.trim()));
+    if (inflow || storage) lines.push([form.elements.month.value, row.dataset.id, inflow, storage].map(quoted).join(","));
+  }
+  return `${lines.join("\n")}\n`;
+}
+
+if (one("#observations")) {
+  const form = one("#observations");
+  const checked = one("#checked");
+  let pending = null;
+  form.addEventListener("input", () => (checked.hidden = true));
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const [file] = form.elements.file.files;
+    const query = { name: file?.name ?? form.dataset.name, accept: form.elements.accept.checked };
+    pending = { body: file ? await file.arrayBuffer() : typedTable(form), query };
+    const receipt = await call(form, "api/observations", pending.body, { ...query, check: true });
+    checked.hidden = !receipt;
+    if (!receipt) return;
+    all("[data-count]", checked).forEach((count) => (count.textContent = receipt[count.dataset.count]));
+    const item = (className) => (textContent) => Object.assign(document.createElement("li"), { className, textContent });
+    one("ul", checked).replaceChildren(...receipt.warnings.map(item("doubt")), ...receipt.notes.map(item("")));
+    checked.scrollIntoView({ block: "nearest" });
+  });
+  one("#confirm").addEventListener("click", async () => {
+    if (await call(form, "api/observations", pending.body, pending.query)) location.search = `view=observations&lang=${language}`;
+  });
+}
+
+// What if.
+
+function changesIn(form) {
+  const given = Object.fromEntries(new FormData(form));
+  const changes = {};
+  for (const name of ["inflow_pct", "like_year", "for_months", "load_pct"]) {
+    if (given[name]) changes[name] = Number(given[name]);
+  }
+  if (given.outage) changes.outages = [`${given.outage}:${given.outage_from}:${given.outage_to}`];
+  if (given.limit_plant || given.limit_value) changes.limits = [`${given.limit_plant}:${given.limit}=${given.limit_value}`];
+  return changes;
+}
+
+async function follow(form, job) {
+  const progress = one("progress", form);
+  progress.hidden = false;
+  while (job?.state === "running") {
+    progress.value = job.steps_done + 1;
+    await new Promise((resolve) => setTimeout(resolve, 400));
+    job = await call(form, `api/whatifs/${job.id}`);
+  }
+  progress.hidden = true;
+  if (job?.state === "done") location.search = `${form.dataset.result}&job=${job.id}`;
+  else if (job) sayError(form, job.error);
+}
+
+if (one("#whatif")) {
+  const form = one("#whatif");
+  if (form.dataset.running) follow(form, { id: form.dataset.running, state: "running", steps_done: 0 });
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const job = await call(form, "api/whatifs", JSON.stringify(changesIn(form)));
+    if (!job) return;
+    history.replaceState(null, "", `${form.dataset.result}&job=${job.id}&running=1`);
+    await follow(form, job);
+  });
+}

@@ -1,0 +1,71 @@
+"""Why a month's guideline differs from what last month's plan had for it.
+
+Two more plans lie between the two: one on the storage and inflows that were expected, and one on the real storage and
+the old forecast. Each step from one to the next is the effect of one cause.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rtops.intake.known_case import KnownCase
+from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_from
+from rtops.planning.context import inputs_digest
+from rtops.planning.cycle import PlanRequest, plan_month
+from rtops.planning.settings import PlanSettings
+from rtops.questions.changes import centred_on, forecast_of
+from rtops.store import plans, renames
+from rtops.store.ledger import Ledger
+from rtops.store.record import PlanRecord
+
+CAUSES = ("storage", "forecast", "case", "horizon")
+
+
+def compared_figures(plan: PlanRecord, position: int) -> dict[str, float]:
+    """The totals in MW, and each plant's outflow under `plant ID`."""
+    totals = {"hydro": plan.system.generation_mw[position]}
+    if plan.subsystems:
+        totals["thermal"] = plan.total("thermal_mw")[position]
+    return totals | {f"plant {key}": plant.outflow_m3s(position) for key, plant in plan.plants.items()}
+
+
+def explain_latest(ledger: Ledger, known_case: KnownCase, settings: PlanSettings) -> None:
+    """Once for each plan. It is left empty if the case or the settings are no longer those of the plan."""
+    issue = plans.latest(ledger)
+    if not issue or not ledger.value("SELECT 1 FROM plan_notes WHERE plan = ? AND causes IS NULL", issue.id):
+        return
+    with ledger.transaction(write=False):
+        plan, case = plans.plan_by_id(ledger, issue.id), known_case.case(ledger, issue.month)
+        earlier = plans.issued_for(ledger, issue.month - 1)
+        before = earlier and plans.plan_by_id(ledger, earlier.id)
+        is_current = plan.context and plan.context.inputs_digest == inputs_digest(case, settings)
+        can_tell = is_current and not is_overtaken(ledger, issue)
+        if before:
+            before = before.model_copy(update={"plants": renames.under_new_ids(ledger, before.plants)})
+    causes = {}
+    if before and len(before.months) > 1 and can_tell:
+        tracer = StateTracer(ledger, known_case, settings.changed(outlook_scenarios=0))
+        causes = _causes(tracer.request(case, state_from(case, issue.month, opening_of(plan))), before, plan)
+    with ledger.transaction():
+        plans.add_causes(ledger, issue.id, causes)
+
+
+def _causes(request: PlanRequest, before: PlanRecord, plan: PlanRecord) -> dict[str, dict[str, float]]:
+    """By figure and cause. The first step is due to the case if that changed, and otherwise to the later horizon."""
+    forecast, expected_hm3 = forecast_of(request), request.state.storage_hm3.copy()
+    expected_m3s = forecast.natural_m3s.copy()
+    for i, plant in enumerate(map(before.plants.get, plan.plants)):
+        if plant:
+            later_m3s = plant.natural_inflow_m3s[1 : len(expected_m3s) + 1]
+            expected_hm3[i], expected_m3s[: len(later_m3s), i] = plant.storage_end_hm3[0], later_m3s
+    on_old_forecast = replace(request, forecaster=centred_on(forecast, expected_m3s))
+    as_expected = replace(on_old_forecast, state=replace(request.state, storage_hm3=expected_hm3))
+    between = [PlanRecord(**plan_month(each).to_dict()) for each in (as_expected, on_old_forecast)]
+    steps = [compared_figures(before, 1), *(compared_figures(each, 0) for each in (*between, plan))]
+    same_case = before.context and plan.context and before.context.inputs_digest == plan.context.inputs_digest
+    order = ("horizon" if same_case else "case", "storage", "forecast")
+    return {
+        key: {cause: round(steps[k + 1][key] - steps[k][key], 3) for k, cause in enumerate(order)}
+        for key in steps[-1]
+        if key in steps[0]
+    }

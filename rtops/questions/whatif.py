@@ -1,0 +1,150 @@
+"""Two plans from one state: as things are, and as they might be. Nothing is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rtops.inputs.plan_request import request_for
+from rtops.intake.known_case import KnownCase
+from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_from
+from rtops.language import Language, tr
+from rtops.planning.context import context_of, inputs_digest
+from rtops.planning.cycle import PlanRequest, plan_month
+from rtops.questions.changes import Changes, changed, forecast_of
+from rtops.reports.comparison import month_records
+from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
+from rtops.settings import Settings
+from rtops.store import plans, renames
+from rtops.store.ledger import open_to_read
+from rtops.store.record import PlanRecord
+from rtops.system.months import Month
+
+STEPS = 3  # reading the state, and the two plans
+
+
+class Figure(NamedTuple):
+    key: str
+    label: str
+    base: float | None
+    whatif: float | None
+
+    @property
+    def difference(self) -> float | None:
+        return None if self.base is None or self.whatif is None else self.whatif - self.base
+
+
+@dataclass(frozen=True, eq=False)
+class WhatIf:
+    """`changes` are sentences that say what was supposed."""
+
+    base: PlanRecord
+    whatif: PlanRecord
+    changes: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def figures(self) -> list[Figure]:
+        base, other = _figures(self.base), _figures(self.whatif)
+        found = [Figure(key, label, value, other[key][1]) for key, (label, value) in base.items()]
+        return [figure for figure in found if figure.base is not None or figure.whatif is not None]
+
+    def difference_table(self) -> pd.DataFrame:
+        """One row for each figure of energy, cost and risk."""
+        rows = {each.key: [each.base, each.whatif, each.difference] for each in self.figures()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["base", "whatif", "difference"])
+
+    def workbook(self, language: Language) -> bytes:
+        """The comparison, and then the what-if's own plan."""
+        figures = [
+            {"figure": x.label, "base": x.base, "whatif": x.whatif, "difference": x.difference} for x in self.figures()
+        ]
+        sheets: Sheets = [(tr("Comparison"), figures), (tr("By month"), month_records(self.base, self.whatif))]
+        about = [
+            self.base.case,
+            *self.changes,
+            tr("The sheets after the first two hold the what-if's plan."),
+            *self.notes,
+        ]
+        return workbook_of(sheets + plan_sheets(self.whatif), about, self.base.synthetic, language)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return {
+            "base": self.base.to_dict(),
+            "whatif": self.whatif.to_dict(),
+            "changes": list(map(str, self.changes)),
+            "difference": {figure.key: figure.difference for figure in self.figures()},
+            "notes": list(map(str, self.notes)),
+        }
+
+
+class Starting(NamedTuple):
+    """`issued` is the daemon's own plan, if planning again would only repeat it."""
+
+    request: PlanRequest
+    issued: PlanRecord | None = None
+    notes: tuple[str, ...] = ()
+
+
+def daemons_state(settings: Settings) -> Starting:
+    """That of the ledger's latest plan, with today's case and settings. With no plan yet, it is the case's own."""
+    known_case = KnownCase(settings)
+    with open_to_read(settings.ledger) as ledger, ledger.transaction(write=False):
+        if (issue := plans.latest(ledger)) is None:
+            note = tr("The daemon has issued no plan, so both plans start from the case's own storages.")
+            return Starting(request_for(known_case.folder_case(), settings.start, settings.planning), None, (note,))
+        plan, case = plans.plan_by_id(ledger, issue.id), known_case.case(ledger, issue.month)
+        state = state_from(case, issue.month, renames.under_new_ids(ledger, opening_of(plan)))
+        request = StateTracer(ledger, known_case, settings.planning).request(case, state)
+        if is_overtaken(ledger, issue):
+            note = tr(
+                "Observations have arrived since the daemon's last plan, and its storages do not reflect them yet."
+            )
+            return Starting(request, None, (note,))
+    is_same = plan.context and plan.context.inputs_digest == inputs_digest(case, settings.planning)
+    planned_m3s = np.array([plant.natural_inflow_m3s for plant in plan.plants.values()]).T
+    is_same = is_same and np.allclose(planned_m3s, forecast_of(request).natural_m3s, rtol=0, atol=1e-5)
+    return Starting(request, plan if is_same else None)
+
+
+def ask(starting: Starting, changes: Changes, on_step: Callable[[], None] = lambda: None) -> WhatIf:
+    supposed, said = changed(starting.request, changes)
+    on_step()
+    base = starting.issued or _planned(starting.request)
+    on_step()
+    other = _planned(supposed)
+    on_step()
+    return WhatIf(base, other, tuple(said), starting.notes)
+
+
+def _planned(request: PlanRequest) -> PlanRecord:
+    made = plan_month(request)
+    made = replace(made, notes=tuple(dict.fromkeys(made.notes)))
+    return PlanRecord(**made.to_dict(), context=context_of(request.case, made))
+
+
+def _figures(plan: PlanRecord) -> dict[str, tuple[str, float | None]]:
+    hours = np.array([Month.parse(month).hours for month in plan.months])
+    system, has_demand = plan.system, bool(plan.subsystems) or any(plan.system.demand_mw)
+    risks = [100 * chance for chance in system.shortfall_probability if chance is not None]
+    stored = plan.total("stored_energy_mw_months") or system.stored_energy_mw_months
+
+    def average(monthly: list[float]) -> float | None:
+        return float(np.average(monthly, weights=hours)) if monthly else None
+
+    return {
+        "energy_avg_mw": (tr("Hydro generation, average MW"), plan.energy_avg_mw),
+        "thermal_avg_mw": (tr("Thermal generation, average MW"), average(plan.total("thermal_mw"))),
+        "ending_stored_energy_mw_months": (tr("Stored energy at the end, MW-months"), stored[-1]),
+        "discounted_cost": (tr("Cost of fuel and deficit, discounted"), plan.discounted_cost),
+        "shortfall_avg_mw": (tr("Shortfall, average MW"), average(system.shortfall_mw) if has_demand else None),
+        "highest_risk_pct": (
+            tr("Highest monthly risk of a shortfall, %"),
+            max(risks) if risks and has_demand else None,
+        ),
+        "violations": (tr("Violations of limits"), float(sum(each.kind != "demand" for each in plan.violations))),
+    }

@@ -1,0 +1,138 @@
+"""Results as an Excel workbook, with units, number formats and frozen headers."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from rtops.language import ENGLISH, Language, joined, tr, worded
+from rtops.language.terms import limit_name, unit_name
+from rtops.reports import plan_tables
+from rtops.reports.columns import column_of
+from rtops.reports.csv_files import grid_records
+from rtops.store.record import PlanRecord
+
+MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+Records = Sequence[Mapping[str, Any]]
+Sheets = list[tuple[str, Records]]
+_MONTH_KEYS, _MONTH = ("month", "start"), re.compile(r"(\d{4})-(\d\d)")
+_GRID_SHEETS = {
+    "subsystems": tr("Subsystems"),
+    "thermals": tr("Thermal plants"),
+    "interchange": tr("Interchange"),
+    "blocks": tr("Load blocks"),
+    "outlook": tr("Outlook"),
+}
+
+
+def workbook_of(sheets: Sheets, about: Sequence[str], synthetic: bool, language: Language) -> bytes:
+    """A sheet with no rows is left out. `about` are sentences, for the last sheet."""
+    book = openpyxl.Workbook(write_only=True)
+    for title, records in sheets:
+        if records:
+            _fill(book.create_sheet(worded(title, language)), records, language)
+    last = book.create_sheet(worded(tr("About"), language))
+    last.column_dimensions["A"].width = 120
+    label = [tr("Synthetic inflows and demand")] if synthetic else []
+    for line in [
+        *about,
+        *label,
+        *([] if language == ENGLISH else [tr("The Portuguese is a language model's translation.")]),
+    ]:
+        last.append([_text_cell(last, worded(line, language))])
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def plan_workbook(plan: PlanRecord, language: Language) -> bytes:
+    return workbook_of(plan_sheets(plan), [plan.case, plan_tables.summary(plan), *plan.notes], plan.synthetic, language)
+
+
+def plan_sheets(plan: PlanRecord) -> Sheets:
+    of_system = plan.system.series()
+    if plan.outlook:
+        of_system |= {key: values for key, values in plan.outlook.system.items() if re.search(r"_p\d\d_", key)}
+    violations = [
+        {"month": each.month, "limit": limit_name(each.kind), "place": plan.place_of(each), "amount": each.amount}
+        | {"unit": unit_name(each.unit), "unavoidable": each.unavoidable}
+        for each in plan.violations
+    ]
+    return [
+        (tr("Guideline"), _guideline(plan)),
+        (tr("Plants"), [_plant_month(plan, key, t) for t in range(len(plan.months)) for key in plan.plants]),
+        (tr("System"), [{"month": m} | {k: v[t] for k, v in of_system.items()} for t, m in enumerate(plan.months)]),
+        *((_GRID_SHEETS[name], records) for name, records in grid_records(plan).items()),
+        (tr("Violations"), violations),
+    ]
+
+
+def _guideline(plan: PlanRecord) -> Records:
+    keys = (
+        "inflow_of_mean_pct",
+        "natural_inflow_m3s",
+        "turbined_m3s",
+        "spill_m3s",
+        "generation_mw",
+        "useful_start_pct",
+    )
+    return [
+        {"name": row.name, "river": river.name, "month": plan.months[0]}
+        | {key: getattr(row, key) for key in (*keys, "useful_end_pct", "level_end_m", "binding")}
+        for river in plan_tables.rivers_of(plan)
+        for row in (plan_tables.plant_row(plan, key) for key in river.plants)
+    ]
+
+
+def _plant_month(plan: PlanRecord, key: str, position: int) -> dict[str, Any]:
+    row = plan_tables.plant_row(plan, key, position)
+    return (
+        {"month": plan.months[position], "plant": key, "name": row.name}
+        | {name: values[position] for name, values in plan.plants[key].series().items()}
+        | {name: getattr(row, name) for name in ("useful_end_pct", "level_end_m", "inflow_of_mean_pct", "binding")}
+    )
+
+
+def _fill(sheet: Any, records: Records, language: Language) -> None:
+    columns = {key: column_of(key) for key in dict.fromkeys(key for record in records for key in record)}
+    sheet.freeze_panes, sheet.auto_filter.ref = "B2", f"A1:{get_column_letter(len(columns))}{len(records) + 1}"
+    for k, key in enumerate(columns, 1):
+        longest = max((len(value) for record in records[:500] if isinstance(value := record.get(key), str)), default=0)
+        sheet.column_dimensions[get_column_letter(k)].width = min(max(16, longest + 6), 50)
+    header = [_text_cell(sheet, worded(column.title, language)) for column in columns.values()]
+    for cell in header:
+        cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="12344D")
+        cell.alignment = Alignment(wrap_text=True, vertical="top")
+    sheet.row_dimensions[1].height = 48
+    sheet.append(header)
+    for record in records:
+        sheet.append(
+            [_cell(sheet, key, record.get(key), each.number_format, language) for key, each in columns.items()]
+        )
+
+
+def _cell(sheet: Any, key: str, value: Any, number_format: str, language: Language) -> Any:
+    if key in _MONTH_KEYS and (found := _MONTH.fullmatch(str(value))) and int(found[1]) >= 1900:
+        value, number_format = date(int(found[1]), int(found[2]), 1), "yyyy-mm" if language == ENGLISH else "mm/yyyy"
+    elif isinstance(value, str | list):
+        return _text_cell(sheet, worded(joined(", ", value) if isinstance(value, list) else value, language))
+    elif not isinstance(value, float):
+        return value
+    cell = WriteOnlyCell(sheet, value)
+    cell.number_format = number_format
+    return cell
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    """Never a formula or an error code, whatever it begins with."""
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", text))
+    cell.data_type = "s"
+    return cell

@@ -1,0 +1,90 @@
+"""The routes that change something, or start work. The page calls them too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from flask import Blueprint, Response, abort, request
+
+from rtops.errors import InputError
+from rtops.errors.validation import checked
+from rtops.intake import withdrawal
+from rtops.intake.arrivals import Posted, Receipt
+from rtops.language import ENGLISH, tr, worded
+from rtops.questions.changes import Changes
+from rtops.reports.workbook import MEDIA_TYPE
+from rtops.settings import Settings
+from rtops.store import alerts
+from rtops.store.ledger import open_ledger
+from rtops.web.jobs import Job, Jobs
+from rtops.web.rendering import asked_language, download
+
+Take = Callable[[Posted], Receipt]
+
+
+def action_routes(settings: Settings, clock: Callable[[], datetime], take: Take, jobs: Jobs) -> Blueprint:
+    routes = Blueprint("actions", __name__)
+
+    def job_named(job_id: str) -> Job:
+        return jobs.get(job_id) or abort(404, "there is no such what-if; only the last few are kept")
+
+    @routes.post("/api/observations")
+    def add_observations() -> dict[str, Any]:
+        is_upload, asked = request.mimetype == "multipart/form-data", request.args
+        if is_upload and len(request.files) != 1:
+            raise InputError("an upload must hold one file", hint="post each file by itself")
+        data = next(iter(request.files.values())).read() if is_upload else request.get_data()
+        receipt = take(
+            Posted(data, asked.get("name", "")[:200], asked.get("accept") == "true", asked.get("check") == "true")
+        )
+        language = asked_language() or ENGLISH
+        said = {key: [worded(text, language) for text in getattr(receipt, key)] for key in ("notes", "warnings")}
+        return asdict(receipt) | said
+
+    @routes.get("/api/observations")
+    def list_observations() -> dict[str, Any]:
+        month, plant, quantity = map(request.args.get, ("month", "plant", "quantity"))
+        with open_ledger(settings.ledger) as ledger:
+            everything = request.args.get("all") == "true"
+            return {"observations": withdrawal.chosen(ledger, settings, month, plant, quantity, everything)}
+
+    @routes.post("/api/observations/withdraw")
+    def withdraw() -> dict[str, Any]:
+        month, plant, quantity = (str(_json_body().get(key) or "") for key in ("month", "plant", "quantity"))
+        if not month:
+            raise InputError("the month is missing", hint='send {"month": "YYYY-MM"}')
+        with open_ledger(settings.ledger) as ledger:
+            return {"withdrawn": withdrawal.withdraw(ledger, settings, month, plant, quantity, clock())}
+
+    @routes.post("/api/alerts/<int:number>/ack")
+    def acknowledge(number: int) -> dict[str, Any]:
+        with open_ledger(settings.ledger) as ledger, ledger.transaction():
+            alerts.acknowledge(ledger, number, clock())
+        return {"acknowledged": [number]}
+
+    @routes.post("/api/whatifs")
+    def start_whatif() -> tuple[dict[str, Any], int]:
+        job = jobs.start(checked(Changes, _json_body()))
+        if job is None:
+            abort(429, tr("As many what-ifs are running as web.max_whatifs allows. Try again when one has ended."))
+        return job.to_dict(), 202
+
+    @routes.get("/api/whatifs/<job>")
+    def whatif(job: str) -> dict[str, Any]:
+        return job_named(job).to_dict()
+
+    @routes.get("/api/whatifs/<job>.xlsx")
+    def whatif_workbook(job: str) -> Response:
+        answer = job_named(job).answer or abort(404, "this what-if has no answer")
+        return download(answer.workbook(asked_language() or settings.language), "whatif.xlsx", MEDIA_TYPE)
+
+    return routes
+
+
+def _json_body() -> dict[str, Any]:
+    if not isinstance(body := request.get_json(force=True, silent=True), dict):
+        raise InputError("the body must be a JSON object", hint="/openapi.json describes it")
+    return body

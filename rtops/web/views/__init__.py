@@ -1,0 +1,1 @@
+"""What each view of the operator's page shows. The templates lay it out."""

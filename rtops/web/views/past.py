@@ -1,0 +1,50 @@
+"""What happened before a plan and after it, for the whole system or a subsystem."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from rtops.store import subsystem_records
+from rtops.store.ledger import Ledger
+from rtops.store.record import PlanRecord
+from rtops.system.case import WHOLE_SYSTEM
+
+_FEWEST_YEARS, _MANY_YEARS = 2, 10
+_SUMMED = ("stored_energy_mw_months", "max_stored_energy_mw_months", "hydro_mw", "thermal_mw")
+
+
+class Past:
+    """The latest plan knows the most of it. The operator's records by subsystem fill in the rest."""
+
+    def __init__(self, ledger: Ledger, latest: PlanRecord) -> None:
+        self._latest = latest
+        self._records: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        for month, subsystem, name, value in subsystem_records.current(ledger):
+            self._records[subsystem, name][month] = value
+        own = [name for name, each in latest.subsystems.items() if not each.is_junction]
+        for name in _SUMMED if own else ():
+            parts = [self._records[subsystem, name] for subsystem in own]
+            months = set.intersection(*map(set, parts))
+            self._records[WHOLE_SYSTEM, name] = {month: sum(part[month] for part in parts) for month in months}
+
+    def of(self, area: str, name: str) -> dict[str, float]:
+        """By month."""
+        recorded = self._records[area, name]
+        if name == "stored_pct":
+            stored, full = (self._records[area, each] for each in _SUMMED[:2])
+            recorded = {month: 100 * stored[month] / full[month] for month in stored if full.get(month)}
+        return recorded | self._latest.area(area).past.get(name, {})
+
+    def usual_stored_pct(self, area: str, before: str) -> dict[str, tuple[float, float]]:
+        """By calendar month, as "01": eight in ten of the earlier years, or all of them if they are few."""
+        by_calendar = defaultdict(list)
+        for month, pct in self.of(area, "stored_pct").items():
+            if month < before:
+                by_calendar[month[-2:]].append(pct)
+        return {
+            month: tuple(np.percentile(years, (10, 90) if len(years) >= _MANY_YEARS else (0, 100)).tolist())
+            for month, years in by_calendar.items()
+            if len(years) >= _FEWEST_YEARS
+        }
