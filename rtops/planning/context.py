@@ -94,17 +94,34 @@ def _areas(case: Case, plan: Plan, window: Window, means_m3s: Array, storage: Se
     for name, at in members.items():
         inflow_pct = _pct(flows_m3s[:, at] @ rate[at], usual_m3s[:, at] @ rate[at])
         stored_pct = np.where(is_whole, _pct(past[:, at].sum(axis=1), full[at].sum()), np.nan)
+        own = [k for k in (grid.subsystems if grid else ()) if name in (k, WHOLE_SYSTEM) and members[k].any()]
+        recorded = _recorded(case, own, first)
         areas[name] = {
             "stored_start_mw_months": round(float(past[-1, at].sum()), 1),
             "stored_pct": _listed(_pct(planned[:, at].sum(axis=1), planned_full[:, at].sum(axis=1))),
             "inflow_pct": _listed(inflow_pct[PAST_MONTHS:]),
             "past": {
-                "stored_pct": _by_month(storage.first, stored_pct),
+                "stored_pct": recorded.get("stored_pct", {}) | _by_month(storage.first, stored_pct),
                 "inflow_pct": _by_month(first - PAST_MONTHS, inflow_pct[:PAST_MONTHS]),
-                "hydro_mw": _by_month(first - PAST_MONTHS, metered_mw[:, at].sum(axis=1)) if at.any() else {},
+                "hydro_mw": recorded.get("hydro_mw", {})
+                | (_by_month(first - PAST_MONTHS, metered_mw[:, at].sum(axis=1)) if at.any() else {}),
+                "thermal_mw": recorded.get("thermal_mw", {}),
             },
         }
     return areas
+
+
+def _recorded(case: Case, subsystems: list[str], first: Month) -> dict[str, dict[str, float]]:
+    """The case's own records by subsystem, summed over these."""
+    if not subsystems:
+        return {}
+
+    def total(name: str, months: int) -> Array:
+        return np.asarray(case.recorded_by_subsystem(name, subsystems, first - months, months).sum(axis=1))
+
+    stored, full = (total(f"{k}stored_energy_mw_months", _STORAGE_HISTORY_MONTHS) for k in ("", "max_"))
+    recent = {name: _by_month(first - PAST_MONTHS, total(name, PAST_MONTHS)) for name in ("hydro_mw", "thermal_mw")}
+    return recent | {"stored_pct": _by_month(first - _STORAGE_HISTORY_MONTHS, _pct(stored, full))}
 
 
 def _stored(window: Window, mean_m3s: Array, storage_hm3: Array) -> tuple[Array, Array]:

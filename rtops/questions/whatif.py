@@ -133,6 +133,8 @@ def _figures(plan: PlanRecord) -> dict[str, tuple[str, float | None]]:
     risks = [100 * chance for chance in system.shortfall_probability if chance is not None]
     stored = plan.total("stored_energy_mw_months") or system.stored_energy_mw_months
 
+    millions = None if plan.discounted_cost is None else plan.discounted_cost / 1e6
+
     def average(monthly: list[float]) -> float | None:
         return float(np.average(monthly, weights=hours)) if monthly else None
 
@@ -140,11 +142,11 @@ def _figures(plan: PlanRecord) -> dict[str, tuple[str, float | None]]:
         "energy_avg_mw": (tr("Hydro generation, average MW"), plan.energy_avg_mw),
         "thermal_avg_mw": (tr("Thermal generation, average MW"), average(plan.total("thermal_mw"))),
         "ending_stored_energy_mw_months": (tr("Stored energy at the end, MW-months"), stored[-1]),
-        "discounted_cost": (tr("Cost of fuel and deficit, discounted"), plan.discounted_cost),
+        "discounted_cost_millions": (tr("Cost of fuel and deficit, discounted, in millions"), millions),
         "shortfall_avg_mw": (tr("Shortfall, average MW"), average(system.shortfall_mw) if has_demand else None),
         "highest_risk_pct": (
             tr("Highest monthly risk of a shortfall, %"),
             max(risks) if risks and has_demand else None,
         ),
-        "violations": (tr("Violations of limits"), float(sum(each.kind != "demand" for each in plan.violations))),
+        "violations": (tr("Violations of limits"), sum(each.kind != "demand" for each in plan.violations)),
     }

@@ -7,8 +7,11 @@ from pathlib import Path
 import pytest
 
 import rtops
+from rtops.settings import load_settings
 from rtops.store import alerts, migrations, plans
 from rtops.store.ledger import open_ledger
+from rtops.web.app import make_app
+from rtops.web.page import VIEWS
 from tests.support.sites import START, Site, river
 
 RELEASED = Path(__file__).parent / "released"
@@ -28,10 +31,16 @@ def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli,
     kept = site.rows("SELECT * FROM guidelines")
     assert "Guideline for 2001-04" in cli("guidelines", "--issued", "2001-04").out
     assert cli("status", "--json").json["alerts"]
+    browser = make_app(load_settings(site.config), lambda: site.now, None).test_client()
+    for query in ("", "plant=a", "issued=2001-04", *(f"view={view}" for view in VIEWS)):
+        assert browser.get(f"/?{query}").status_code == 200
+    cli("guidelines", "--xlsx", "old.xlsx")
     site.inbox.mkdir()
     site.drop(START + 1)
     assert site.wake(START + 2) == 1
     assert site.rows("SELECT * FROM guidelines WHERE issued < '2001-06'") == kept
+    assert len(cli("observations", "withdraw", "--month", "2001-04", "--json").json["withdrawn"]) >= 2
+    assert (site.wake(), site.plan()["revision"]) == (1, 2)
 
 
 def test_a_migration_keeps_a_copy_and_is_all_or_nothing(tmp_path, cli, monkeypatch):

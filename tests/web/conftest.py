@@ -1,3 +1,4 @@
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -29,6 +30,11 @@ def serve():
         yield start
 
 
+def _is_trouble(message):
+    """The browser also logs a refusal that the page expects, and shows."""
+    return message.type == "error" and not re.search(r"status of (400|401)", message.text)
+
+
 @pytest.fixture
 def page():
     """A tab in Chromium. Any error in it, or request beyond loopback, fails the test."""
@@ -36,7 +42,7 @@ def page():
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=QUIET) as browser:
         tab = browser.new_page()
         tab.on("pageerror", lambda error: trouble.append(error))
-        tab.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        tab.on("console", lambda message: _is_trouble(message) and trouble.append(message.text))
         tab.route(
             lambda url: not url.startswith(("http://127.0.0.1:", "file:")),
             lambda route: trouble.append(route.abort() or route.request.url),

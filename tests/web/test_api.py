@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from datetime import timedelta
 
 import pytest
@@ -11,7 +12,7 @@ import rtops
 from rtops.settings import load_settings
 from rtops.web.app import make_app
 from tests.support import needs
-from tests.support.servers import free_port, nginx, self_signed
+from tests.support.servers import free_port, nginx, self_signed, wait_until
 from tests.support.sites import START, Site, river
 
 APRIL = "month,a,b\n2001-04,90,110\n"
@@ -46,7 +47,7 @@ def test_the_api_gives_what_the_commands_give(site, serve, cli):
 def test_openapi_is_valid_and_describes_every_route(site):
     described = (browser := client(site)).get("/openapi.json").json
     validate(described)
-    routes = {rule.rule.replace("<", "{").replace(">", "}") for rule in browser.application.url_map.iter_rules()}
+    routes = {re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", rule.rule) for rule in browser.application.url_map.iter_rules()}
     assert described["paths"].keys() == {route for route in routes if not route.startswith("/static")} - {
         "/",
         "/openapi.json",
@@ -143,3 +144,29 @@ def test_a_broken_case_is_not_blamed_on_a_posted_file(site, serve):
     (site.folder / "case/limits.csv").write_text("nonsense")
     answer = requests.post(f"{address}api/observations", APRIL, headers=BEARER)
     assert (answer.status_code, "the case is broken" in answer.text, site.alerts()) == (503, True, {})
+
+
+def test_every_action_needs_the_token_in_a_header_that_no_other_site_can_set(site):
+    browser = client(site)
+    actions = [
+        rule.rule.replace("<int:number>", "1")
+        for rule in browser.application.url_map.iter_rules()
+        if "POST" in rule.methods
+    ]
+    assert len(actions) == 4
+    for action in actions:
+        for how in ({}, {"auth": ("", "the-token")}, {"query_string": {"token": "the-token"}}):
+            assert browser.post(action, json={"inflow_pct": -10, "month": "2001-04"}, **how).status_code == 401
+        assert (
+            "Access-Control-Allow-Origin" not in browser.options(action, headers={"Origin": "http://x.example"}).headers
+        )
+
+
+def test_only_so_many_what_ifs_run_at_once_and_the_cycle_does_not_wait(site, serve):
+    url = f"{serve(site)}api/whatifs"
+    first, second = (requests.post(url, json={"outages": ["nowhere:2001-04"]}, headers=BEARER) for _ in range(2))
+    assert (first.status_code, second.status_code) == (202, 429)
+    site.drop(START)
+    assert site.wake(START + 1) == 1
+    assert wait_until(lambda: requests.get(f"{url}/{first.json()['id']}").json()["error"])
+    assert requests.post(url, json={"inflow": 3}, headers=BEARER).status_code == 400

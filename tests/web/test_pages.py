@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,23 +13,14 @@ NAME = '</script><img src=x onerror="document.title=1">'
 FITS = "document.documentElement.scrollWidth <= innerWidth"
 
 
-def test_the_operator_sees_the_guideline_its_change_and_earlier_plans(tmp_path, serve, page):
-    site = Site(tmp_path, river(name=NAME), planning={"demand_mw": 300})
-    site.wake()
-    site.drop(START, a=40, b=60)
+def test_a_name_stays_text_in_every_view(tmp_path, serve, page):
+    site = Site(tmp_path, river(name=NAME, limits=[("min_outflow_m3s", 900, "a")]), web={"token": "t"})
+    site.drop(START)
     site.wake(START + 1)
-    page.goto(serve(site))
-    april, may = (site.plan(month)["plants"]["a"]["turbined_m3s"] for month in START.span(2))
-    cells = page.locator("#guideline tbody tr").first.locator("td").all_inner_texts()
-    assert cells[:4] == [NAME, f"{may[0]:.1f}", "0.0", f"{may[0] - april[1]:+.1f}"]
-    expect(page.locator(".alert").first).to_contain_text("Demand shortfall")
-    expect(page.locator(".js-plotly-plot")).to_have_count(3)
-    assert page.locator("img").count() == 0
-    page.select_option("#issues", label="2001-04")
-    expect(page.locator("h2").first).to_have_text("Guideline for 2001-04")
-    with page.expect_download() as download:
-        page.click("text=Download CSV")
-    assert download.value.suggested_filename == "guidelines-2001-04.csv"
+    address = serve(site)
+    for query in ("", "plant=a", *(f"view={view}" for view in ("rivers", "whatif", "observations", "alerts"))):
+        page.goto(f"{address}?{query}")
+        assert (NAME in page.locator("main").text_content(), page.locator("img").count()) == (True, 0)
 
 
 def test_160_plants_stay_usable_on_a_phone(tmp_path, serve, page):
@@ -42,11 +34,11 @@ def test_160_plants_stay_usable_on_a_phone(tmp_path, serve, page):
     site.wake()
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(serve(site))
-    expect(page.locator(".js-plotly-plot")).to_have_count(6)
     assert page.evaluate(FITS)
     page.fill("#filter", "sao 157")
+    page.press("#filter", "Enter")
     page.locator("#guideline tbody tr:visible a").click()
-    expect(page.locator("#charts h2").last).to_contain_text("Usina São 157")
+    expect(page.locator("#plant h2")).to_contain_text("Usina São 157")
 
 
 def test_the_reports_work_offline(tmp_path, cli, page):
@@ -65,3 +57,11 @@ def test_the_reports_work_offline(tmp_path, cli, page):
     assert page.locator(".js-plotly-plot").first.locator(".scatterlayer .trace").count() == 4
     page.goto((tmp_path / "curve.html").as_uri())
     expect(page.locator(".scatterlayer .point")).to_have_count(3)
+
+
+def test_a_report_is_in_the_language_of_the_settings(tmp_path, cli, page, monkeypatch):
+    monkeypatch.setenv("RTOPS_LANGUAGE", "pt-BR")
+    cli("backtest", "--months", 2, "--horizon", 3, "--forecast", "mean", "--workers", 1, "--report", "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#answer")).to_contain_text(re.compile(r"De jan/2019 a fev/2019, .* gerou \d\.\d{3},\d MW"))
+    expect(page.locator(".legendtext").last).to_have_text("demanda")

@@ -42,7 +42,7 @@ def overview(plan: PlanRecord, past: Past) -> dict[str, Any]:
         "has_demand": bool(plan.subsystems) or any(plan.system.demand_mw),
         "charts": [chart for chart in _system_charts(plan, past, names) if chart.lines],
         "subsystem_charts": [chart for name in names if (chart := _stored(plan, past, name)).lines],
-        "thermals": sorted(running, key=lambda each: (each[1].subsystem, each[1].cost_per_mwh[0])),
+        "thermals": sorted(running, key=lambda each: -each[1].generation_mw[0]),
         "lines": [line for line in plan.interchange if line.flow_mw[0] > 0.5],
     }
 
@@ -98,7 +98,7 @@ def _system_charts(plan: PlanRecord, past: Past, subsystems: list[str]) -> Itera
             for k, name in enumerate(subsystems)
         ]
         yield Chart(tr("Marginal cost"), tr("per MWh"), lines)
-    if any(system.shortfall_probability):
+    if subsystems or any(system.demand_mw):
         risk_pct = [None if chance is None else 100 * chance for chance in system.shortfall_probability]
         yield Chart(tr("Risk of a shortfall"), "%", [Line(tr("risk"), by_month(months, risk_pct), "fifth")])
 
@@ -112,7 +112,9 @@ def _stored(plan: PlanRecord, past: Past, name: str) -> Chart:
     bands = [Band(tr("usual range"), low, high, "usual"), _band(plan, name, "stored_energy", "pct", start)]
     title = tr("Stored energy") if name == WHOLE_SYSTEM else joined(": ", [tr("Stored energy"), subsystem_name(name)])
     lines = [Line(tr("past"), seen, "past"), Line(tr("plan"), planned)]
-    return Chart(title, tr("% of the maximum, at the month's end"), lines, bands, plan.months[0])
+    return Chart(
+        title, tr("% of the maximum, at the month's end") if name == WHOLE_SYSTEM else "%", lines, bands, plan.months[0]
+    )
 
 
 def _seen(plan: PlanRecord, past: Past, area: str, name: str) -> dict[str, float]:

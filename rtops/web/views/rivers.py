@@ -47,7 +47,7 @@ def _drawn(plan: PlanRecord, river: River) -> DrawnRiver:
     most_m3s, nodes = max(1.0, *(row.turbined_m3s + row.spill_m3s for row in rows)), []
     for row in rows:
         x, y = place[row.id]
-        below = place.get(plan.plants[row.id].downstream or "", (x, y + ROW_HEIGHT // 2))
+        below = place.get(plan.plants[row.id].downstream or "", (x, y + 12))
         width = 1 + (_WIDEST_LINE - 1) * (max(row.turbined_m3s + row.spill_m3s, 0.0) / most_m3s) ** 0.5
         nodes.append(Node(row, x, y, *below, round(width, 1)))
     return DrawnRiver(river.name, rows, nodes, _stored_pct(plan, river.plants), sum(row.generation_mw for row in rows))
