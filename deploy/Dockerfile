@@ -1,4 +1,4 @@
-# From the top of the project: docker build -f deploy/Dockerfile -t rtops .
+# Build it from the project's top folder: docker build -f deploy/Dockerfile -t rtops .
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt config.toml README.md ./
@@ -14,7 +14,8 @@ WORKDIR /data
 VOLUME /data
 ENV PATH=/opt/rtops/bin:$PATH XDG_CACHE_HOME=/data/cache RTOPS_WEB__HOST=0.0.0.0
 EXPOSE 8765
-# This asks whether the daemon answers. /healthz also fails when data is late, which is no fault of the container's.
+# This checks only that the daemon responds. It does not use /healthz, because that also fails when observations are
+# late, which is not a problem with the container.
 HEALTHCHECK --interval=5m --start-period=2m CMD ["python", "-c", "import os, urllib.request as u; u.urlopen(u.Request('http://127.0.0.1:8765/api/status', headers={'Authorization': 'Bearer ' + os.environ['RTOPS_WEB__TOKEN']}), timeout=20)"]
 ENTRYPOINT ["rtops"]
 CMD ["run"]

@@ -1,4 +1,4 @@
-# docs/operations.md says how to start this. Every port is published on loopback only.
+# docs/operations.md explains how to start these services. Their ports are reachable only from this machine.
 services:
   rtops:
     build: { context: .., dockerfile: deploy/Dockerfile }

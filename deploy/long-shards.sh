@@ -1,4 +1,5 @@
 #!/bin/sh
-# InfluxDB's image runs this once, after it makes the bucket. Points are a month apart, so each would fill a 7-day shard.
+# InfluxDB's image runs this script once, after it creates the bucket. The points are a month apart, so with the
+# default 7-day shards, each month would need a shard of its own.
 set -e
 influx bucket update --id "$DOCKER_INFLUXDB_INIT_BUCKET_ID" --retention 0 --shard-group-duration 520w
