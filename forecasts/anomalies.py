@@ -53,7 +53,7 @@ def forecast_with(fit: Fit, history: History, months: int) -> Forecast:
     paths = np.clip(_paths(fit(z, calendar), z, calendar, ahead), z.min(0) - _BEYOND_RECORD, z.max(0) + _BEYOND_RECORD)
     scenarios = coherent(np.exp(centre[ahead] + spread[ahead] * paths) - offset, history)
     steady = [plant for plant, varies in zip(history.plant_ids, np.ravel(z.any(axis=0)), strict=True) if not varies]
-    note = f"Every year is the same at {', '.join(steady[:8])}, so the forecast there is the mean."
+    note = f"The inflows are the same in every year at {', '.join(steady[:8])}, so the forecast there is the mean."
     return Forecast(scenarios.mean(axis=0), scenarios, (note,) if steady else ())
 
 

@@ -26,7 +26,7 @@ class Arima:
             return Model(weights, carry)
 
         made = forecast_with(fit, history, months)
-        note = f"No stable ARIMA fits {', '.join(unstable[:8])}, so the forecast there falls back to the mean."
+        note = f"No stable ARIMA model fits {', '.join(unstable[:8])}, so the forecast there falls back to the mean."
         return replace(made, notes=(*made.notes, note)) if unstable else made
 
 

@@ -42,7 +42,9 @@ class Given:
         flows[:, given] = issue.natural_m3s[:, rows[given]]
         notes: tuple[str, ...] = ()
         if lacking := int(np.isnan(flows[:, now_index - history.next_index :]).any(axis=(0, 2)).sum()):
-            notes = (f"The forecast file lacks values in {lacking} month(s), which take the long-term mean.",)
+            notes = (
+                f"The forecast file has missing values in {lacking} month(s), so the long-term mean is used for them.",
+            )
         if np.isnan(flows).any():
             flows = np.where(np.isnan(flows), Mean().forecast(history, months).natural_m3s, flows)
         return Forecast(flows[0], flows[1:] if len(flows) > 2 else None, (*self.notes, *notes), self.hedge)

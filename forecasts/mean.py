@@ -41,9 +41,9 @@ class Mean:
         means = monthly_means_m3s(history.natural_m3s, history.first_index)
         notes = []
         if known < 12:
-            notes.append(f"The history has {known} month(s), so the other calendar months take their mean.")
+            notes.append(f"The history has {known} month(s), so their mean is used for the other calendar months.")
         if self.years and 12 <= known < 12 * self.years:
-            notes.append(f"The history is shorter than {self.years} years, so the mean is of all of it.")
+            notes.append(f"The history is shorter than {self.years} years, so the mean of the whole history is used.")
         scenarios = past_sequences(history.natural_m3s, months) if known >= 12 * FEWEST_SCENARIOS else None
         return Forecast(np.fmax(means[history.calendar_ahead(months)], 0.0), scenarios, tuple(notes))
 

@@ -22,5 +22,5 @@ class Perfect:
         known = (rows >= 0) & (rows < len(self.natural_m3s))
         flows = monthly_means_m3s(self.natural_m3s, self.first_index)[history.calendar_ahead(months)]
         flows[known] = self.natural_m3s[rows[known]]
-        note = f"{(~known).sum()} of the months lie outside the record, and take the long-term mean."
+        note = f"{(~known).sum()} of the months are outside the record, so the long-term mean is used for them."
         return Forecast(flows, notes=() if known.all() else (note,))

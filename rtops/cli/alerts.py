@@ -12,7 +12,7 @@ from rtops.cli.output import say, say_json
 from rtops.errors import InputError, StoreError
 
 app = typer.Typer(help="List, acknowledge and test alerts.\n\nExample: rtops alerts --all", rich_markup_mode=None)
-Everything = Annotated[bool, typer.Option("--all", help="Resolved ones too.")]
+Everything = Annotated[bool, typer.Option("--all", help="Also list the resolved alerts.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -46,11 +46,13 @@ def list_alerts(everything: Everything = False, as_json: o.Json = False, config:
 
 @app.command()
 def ack(
-    ids: Annotated[list[int], typer.Argument(metavar="ID...", help="The numbers that `rtops alerts` shows.")],
+    ids: Annotated[
+        list[int], typer.Argument(metavar="ID...", help="The numbers of the alerts, which `rtops alerts` shows.")
+    ],
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Mark alerts as seen. One that gets worse is sent again.
+    """Mark alerts as seen. An alert is sent again if it gets worse.
 
     Example: rtops alerts ack 3
     """

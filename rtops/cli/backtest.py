@@ -23,29 +23,44 @@ if TYPE_CHECKING:
 
 @with_planning_flags()
 def backtest(
-    more_decks: Annotated[list[Path] | None, Argument(metavar="[DECK]...", help="More decks, after --decks.")] = None,
+    more_decks: Annotated[
+        list[Path] | None, Argument(metavar="[DECK]...", help="The other decks that follow --decks.")
+    ] = None,
     case: o.CaseFolder = None,
     start: o.Start = None,
-    months: Annotated[int | None, Option(metavar="N", help="Months to replay. [default: to the last inflow]")] = None,
+    months: Annotated[
+        int | None, Option(metavar="N", help="The number of months to replay. [default: up to the last known inflow]")
+    ] = None,
     forecast: o.Forecasts = "mean,default,perfect",
-    horizon: Annotated[int | None, Option(metavar="N", help="Months in each plan.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page that works offline.")] = None,
+    horizon: Annotated[int | None, Option(metavar="N", help="The number of months in each plan.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write an HTML report that works offline.")
+    ] = None,
     deck: Annotated[
         Path | None, Option("--deck", metavar="DECK", help="Take the plants' constants and limits from a NEWAVE deck.")
     ] = None,
     decks: Annotated[
         list[Path] | None,
-        Option("--decks", metavar="DECK...", help="Replay the months between these decks, each from its own deck."),
+        Option(
+            "--decks",
+            metavar="DECK...",
+            help="Replay the months between these decks. Each month is planned from its own deck.",
+        ),
     ] = None,
     inflows_from: Annotated[
-        Path | None, Option(metavar="DECK", help="Take the inflows that came from this later deck.")
+        Path | None, Option(metavar="DECK", help="Read the observed inflows from this later deck.")
     ] = None,
     records: Annotated[
         list[Path] | None, Option(metavar="FILE", help="The operator's records by subsystem: one file or more.")
     ] = None,
-    recorded_load: Annotated[bool, Option("--recorded-load", help="Meet the net load in those records.")] = False,
+    recorded_load: Annotated[
+        bool, Option("--recorded-load", help="Make the plans meet the net load in the --records files.")
+    ] = False,
     saved: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep each month's result here. [default: in the cache, until the end]")
+        Path | None,
+        Option(
+            metavar="DIR", help="Save each month's result in this folder. [default: the cache, until the backtest ends]"
+        ),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     *,
@@ -56,7 +71,7 @@ def backtest(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Replay history month by month, and compare it with the record.
+    """Replay history month by month. The result is compared with the recorded operation.
 
     Example: rtops backtest --months 12 --forecast mean,default,perfect --report report.html
     """
@@ -70,7 +85,7 @@ def backtest(
     tables = [path for path in more_decks or () if records and path.name.lower().endswith(ENDINGS)]
     loose = [path for path in more_decks or () if path not in tables]
     if (loose and not decks) or (decks and case):
-        cause = "give either --case or --decks" if decks else f"'{loose[0]}' follows no flag"
+        cause = "give either --case or --decks" if decks else f"'{loose[0]}' follows no flag that takes a file"
         raise InputError(cause, hint="for example: rtops backtest --decks january.zip february.zip")
     settings, names = o.settings_from(config, case, start, months=horizon, **planning), o.listed(forecast)
     sources = Sources([*(decks or ()), *loose], deck, inflows_from, [*(records or ()), *tables], recorded_load)
@@ -82,7 +97,10 @@ def backtest(
         if run.first_fallback:
             command = with_reproducer(*run.first_fallback, settings.reproducers).reproducer
             logging.getLogger(__name__).warning(
-                "%s fell back %d time(s); replay the first with: %s", name, run.fallbacks, command
+                "%s fell back to a simpler method %d time(s); reproduce the first with: %s",
+                name,
+                run.fallbacks,
+                command,
             )
     figures = result.to_dict()
     Exports(csv, xlsx, settings.language).records(result.monthly_records, replay.case)

@@ -14,12 +14,12 @@ from rtops.errors import InputError
 
 def backup(
     target: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="A new file, or a folder. [default: beside the ledger]")
+        Path | None, Argument(metavar="[FILE]", help="A new file, or a folder. [default: the ledger's folder]")
     ] = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Copy the ledger safely, even while the daemon runs.
+    """Copy the ledger, which is the daemon's database. This is safe even while the daemon runs.
 
     Example: rtops backup copy.db
     """

@@ -17,13 +17,13 @@ from rtops.cli.output import say, say_json
 
 
 def demo(
-    serve: Annotated[bool, Option("--serve", help="Keep the operator's page up, until Ctrl-C.")] = False,
+    serve: Annotated[bool, Option("--serve", help="Keep serving the operator's page until you press Ctrl-C.")] = False,
     grid: o.ExampleGrid = False,
     xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Run the real daemon on the synthetic example, a month per tick.
+    """Run the real daemon on the synthetic example. A simulated clock advances one month at a time.
 
     Example: rtops demo
     """
@@ -50,12 +50,12 @@ def demo(
             say_alerts(status["alerts"])
             say(
                 "",
-                f"The page is at {service.address}. Ctrl-C ends it."
+                f"The page is at {service.address}. Press Ctrl-C to stop."
                 if serve
                 else "Next: `rtops demo --serve` shows the page.",
             )
             if serve and not has_token:
-                say(f"To ask a what-if or enter observations there, give the token {own_token}")
+                say(f"To run a what-if or enter observations there, give the token {own_token}")
         sys.stdout.flush()
         if serve:
             service.wait()

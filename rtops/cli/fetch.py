@@ -20,16 +20,22 @@ app = typer.Typer(
 def ons(
     case: o.CaseFolder = None,
     since: Annotated[
-        int, typer.Option(metavar="YEAR", min=1900, max=2999, help="The first year; each is about 16 MB.")
+        int,
+        typer.Option(metavar="YEAR", min=1900, max=2999, help="The first year to download. Each year is about 16 MB."),
     ] = 2000,
-    base_url: Annotated[str | None, typer.Option(metavar="URL", help="In place of ons.base_url.")] = None,
+    base_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Download from this address instead of ons.base_url.")
+    ] = None,
     subsystems: Annotated[
-        bool, typer.Option("--subsystems", help="Also the records by subsystem, which a case with a grid always gets.")
+        bool,
+        typer.Option(
+            "--subsystems", help="Also download the records by subsystem. This is always done for a case with a grid."
+        ),
     ] = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Download ONS's daily hydrology and import it. A new or synthetic case becomes wholly real.
+    """Download ONS's daily hydrology and import it. A new or synthetic case then has only real data.
 
     Example: rtops fetch ons --case paranapanema --since 2010
     """

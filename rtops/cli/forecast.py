@@ -17,7 +17,7 @@ def forecast(
     months: o.Months = 12,
     forecast: o.Forecast = None,
     plant: Annotated[
-        str | None, Option(metavar="NAME", help="Show only this plant. [default: each river's last]")
+        str | None, Option(metavar="NAME", help="Show only this plant. [default: the last plant of each river]")
     ] = None,
     csv: o.Csv = None,
     xlsx: o.Xlsx = None,
@@ -51,7 +51,11 @@ def forecast(
         say_json(about | {"plants": plants, "notes": list(made.notes)})
         return
     mouths = {each.id for each in cascade.plants if plant or not each.downstream}
-    say(case_label(loaded.name, loaded.synthetic), f"Forecast {name}, in m³/s. --json and --csv have every plant.", "")
+    say(
+        case_label(loaded.name, loaded.synthetic),
+        f"Forecast {name}, in m³/s. --json and --csv include every plant.",
+        "",
+    )
     say_table(
         ("Month", "Plant", "Inflow", "10%", "90%")[: 2 + len(columns)],
         (list(r.values()) for r in rows if r["plant"] in mouths),

@@ -12,9 +12,11 @@ from rtops.cli.exports import Exports
 
 def guidelines(
     issued: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The plan issued for this month. [default: the latest]")
+        str | None, Option(metavar="YYYY-MM", help="Show the plan issued for this month. [default: the latest]")
     ] = None,
-    revision: Annotated[int | None, Option(metavar="N", min=1, max=10**6, help="An earlier revision of it.")] = None,
+    revision: Annotated[
+        int | None, Option(metavar="N", min=1, max=10**6, help="Show this revision of the plan.")
+    ] = None,
     csv: o.Csv = None,
     xlsx: o.Xlsx = None,
     as_json: o.Json = False,

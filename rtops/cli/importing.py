@@ -27,13 +27,15 @@ app = typer.Typer(
 
 @app.command()
 def newave(
-    deck: Annotated[Path, typer.Argument(metavar="DECK", help="A folder or a zip.")],
+    deck: Annotated[Path, typer.Argument(metavar="DECK", help="The NEWAVE deck, as a folder or a zip file.")],
     case: Annotated[Path, typer.Argument(metavar="CASE", help="The new case folder.")],
-    basin: Annotated[str | None, typer.Option(metavar="PLANT", help="Keep only this plant and those above it.")] = None,
+    basin: Annotated[
+        str | None, typer.Option(metavar="PLANT", help="Keep only this plant and the plants upstream of it.")
+    ] = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Turn a NEWAVE deck into a case folder.
+    """Convert a NEWAVE deck into a case folder.
 
     Example: rtops import newave deck.zip paranapanema --basin rosana
     """
@@ -60,7 +62,7 @@ def ons(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Bring ONS's files into a case. A new folder gets the bundled plants.
+    """Import ONS's files into a case. A new case starts with the plants of the bundled example.
 
     Example: rtops import ons DADOS_HIDROLOGICOS_RES_2025.csv --case paranapanema
     """

@@ -17,11 +17,13 @@ def ingest(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="Observation tables, ONS daily files or NEWAVE decks.")
     ],
-    accept: Annotated[bool, Option("--accept", help="Use values that the checks against the river refuse.")] = False,
+    accept: Annotated[
+        bool, Option("--accept", help="Accept values that the plausibility checks would reject.")
+    ] = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Add observations to the ledger: all the files, or none if one is bad.
+    """Add observations to the ledger. If any file has an error, none of the files is added.
 
     Example: rtops ingest synthetic-observations.csv
     """
@@ -46,4 +48,4 @@ def ingest(
         say_json({"files": [asdict(receipt) for receipt in receipts], "warnings": warnings, "waiting_for": waiting})
         return
     say(*map(str, receipts), *([f"Now: {waiting_text(waiting)}."] if waiting else []))
-    say("A running daemon plans from them by itself. Otherwise, use `rtops run --once`.")
+    say("A running daemon plans from these observations automatically. Otherwise, use `rtops run --once`.")

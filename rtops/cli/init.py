@@ -21,7 +21,7 @@ def init(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Set up a folder for a daemon. With no case, it gets a copy of the synthetic example.
+    """Set up a folder for a daemon. Without --case, the synthetic example is copied into it.
 
     Example: rtops init plant-room
     """

@@ -10,15 +10,20 @@ from rtops.cli import options as o
 from rtops.cli.output import say, say_json, say_table
 
 app = typer.Typer(
-    help="List what the ledger believes, and take values back.\n\nExample: rtops observations --month 2019-01",
+    help="List the observations in use, or withdraw some of them.\n\nExample: rtops observations --month 2019-01",
     rich_markup_mode=None,
 )
-Month = Annotated[str | None, typer.Option("--month", metavar="YYYY-MM", help="Only this month.")]
-Plant = Annotated[str | None, typer.Option("--plant", metavar="PLANT", help="Only this plant.")]
+Month = Annotated[str | None, typer.Option("--month", metavar="YYYY-MM", help="Select only this month.")]
+Plant = Annotated[str | None, typer.Option("--plant", metavar="PLANT", help="Select only this plant.")]
 Quantity = Annotated[
-    str | None, typer.Option("--quantity", metavar="NAME", help="inflow, storage, outflow, turbined or generation.")
+    str | None,
+    typer.Option(
+        "--quantity",
+        metavar="NAME",
+        help="Select only this quantity: inflow, storage, outflow, turbined or generation.",
+    ),
 ]
-Everything = Annotated[bool, typer.Option("--all", help="Also what was corrected or withdrawn since.")]
+Everything = Annotated[bool, typer.Option("--all", help="Also list the values that were later corrected or withdrawn.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -51,13 +56,13 @@ def observations(
 
 @app.command()
 def withdraw(
-    month: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month whose values are taken back.")],
+    month: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month whose values are withdrawn.")],
     plant: Plant = None,
     quantity: Quantity = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Take values back. Nothing is erased, and states and plans are revised as for a correction.
+    """Withdraw observations. Nothing is erased. Storages and plans are revised, as they are after a correction.
 
     Example: rtops observations withdraw --month 2019-01 --plant jurumirim --quantity storage
     """

@@ -1,4 +1,4 @@
-"""The flags that commands share, and how they beat the settings."""
+"""The flags that commands share, and how they override the settings."""
 
 from __future__ import annotations
 
@@ -13,26 +13,34 @@ if TYPE_CHECKING:
     from rtops.settings import Settings
     from rtops.system.case import Case
 
-Config = Annotated[Path | None, Option("--config", metavar="FILE", help="Settings. [default: ./config.toml, if any]")]
+Config = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="The settings file. [default: ./config.toml, if it exists]")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the figures as CSV.")]
 Xlsx = Annotated[Path | None, Option("--xlsx", metavar="FILE", help="Also write the figures as an Excel workbook.")]
-CaseFolder = Annotated[Path | None, Option("--case", metavar="CASE", help="The case folder. [default: the settings']")]
-Start = Annotated[str | None, Option("--start", metavar="YYYY-MM", help="The first month. [default: the case's own]")]
-Months = Annotated[int | None, Option("--months", metavar="N", help="How many months.")]
+CaseFolder = Annotated[
+    Path | None, Option("--case", metavar="CASE", help="The case folder. [default: the one in the settings]")
+]
+Start = Annotated[
+    str | None, Option("--start", metavar="YYYY-MM", help="The first month. [default: the start of the case]")
+]
+Months = Annotated[int | None, Option("--months", metavar="N", help="The number of months.")]
 Forecast = Annotated[
     str | None,
     Option(
         "--forecast",
         metavar="NAME",
-        help="default, mean, recent, par, par-a, arima, perfect, file:PATH or module:Class.",
+        help="The forecaster: default, mean, recent, par, par-a, arima, perfect, file:PATH or module:Class.",
     ),
 ]
-Forecasts = Annotated[str, Option("--forecast", metavar="A,B", help="Forecasters, with commas between them.")]
+Forecasts = Annotated[str, Option("--forecast", metavar="A,B", help="The forecasters, separated by commas.")]
 ExampleGrid = Annotated[
     bool, Option("--grid", help="Give the example a small synthetic grid: two subsystems and three thermal plants.")
 ]
-Workers = Annotated[int | None, Option("--workers", metavar="N", min=1, help="Processes to use. [default: all cores]")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", min=1, help="The number of processes. [default: one for each core]")
+]
 
 
 def settings_from(config: Path | None, case: Path | None = None, start: str | None = None, **planning: Any) -> Settings:
@@ -61,7 +69,7 @@ def case_of(settings: Settings) -> Case:
 
 def listed(text: str) -> list[str]:
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))):
-        raise InputError("a list is empty", hint="give one or more values, with commas between them")
+        raise InputError("a list is empty", hint="give one or more values, separated by commas")
     return names
 
 

@@ -26,7 +26,7 @@ def plan(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Make one plan, with no ledger.
+    """Make one plan from the case. The ledger is not changed, and its observations are not used.
 
     Example: rtops plan --months 24 --objective energy --objective spill=0.5
     """
@@ -45,7 +45,9 @@ def plan(
     made = plan_month(request_for(loaded, settings.start, settings.planning, learner))
     made = with_reproducer(loaded, made, settings.reproducers)
     if made.fallback_reasons:
-        logging.getLogger(__name__).warning("fell back to %s; replay it with: %s", made.method.upper(), made.reproducer)
+        logging.getLogger(__name__).warning(
+            "fell back to %s; reproduce it with: %s", made.method.upper(), made.reproducer
+        )
     if case is None and settings.ledger.exists():
         note = tr(
             "This plan starts from the case's own storages and inflows, and not from the daemon's ledger. "

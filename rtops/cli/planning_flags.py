@@ -16,17 +16,32 @@ Planning = dict[str, Any]  # by key of the `[planning]` table, None where its fl
 
 _OBJECTIVES = "cost, energy, complement, profit, spill, stored-energy, storage-target or system-storage-target"
 _FLAGS: dict[str, tuple[Any, str, str, str]] = {  # by setting: its type, flag, placeholder and help
-    "method": (str, "--method", "lp|slp|nlp", "How to solve."),
-    "objectives": (list[str], "--objective", "NAME[=WEIGHT]", f"{_OBJECTIVES}. Repeatable."),
-    "hold": (list[str], "--hold", "NAME=VALUE", "Keep an objective at least this good. Repeatable."),
-    "demand_mw": (float, "--demand-mw", "X", "What hydro must supply."),
-    "total_demand_mw": (float, "--total-demand-mw", "X", "The whole load, for complement."),
-    "price": (float, "--price", "X", "The price of a MWh, for profit."),
-    "terminal": (str, "--terminal", "initial|records|value", "How the horizon ends."),
-    "hedge": (bool, "--hedge/--no-hedge", "", "Allow for floods and droughts. Left out, the forecaster decides."),
-    "risk_aversion": (float, "--risk-aversion", "0..1", "How much more a hedged plan weighs dry months."),
-    "max_drawdown_fraction": (float, "--max-drawdown", "FRACTION", "The most useful storage drawn in a month."),
-    "lp_solver": (str, "--lp-solver", "simplex|ipm", "Simplex or interior point."),
+    "method": (
+        str,
+        "--method",
+        "lp|slp|nlp",
+        "The solution method: linear, successive linear or nonlinear programming.",
+    ),
+    "objectives": (list[str], "--objective", "NAME[=WEIGHT]", f"The objective: {_OBJECTIVES}. Can be repeated."),
+    "hold": (list[str], "--hold", "NAME=VALUE", "Keep an objective at this value or better. Can be repeated."),
+    "demand_mw": (float, "--demand-mw", "X", "The demand that the hydro plants must meet, in MW."),
+    "total_demand_mw": (float, "--total-demand-mw", "X", "The total load in MW, for the objective 'complement'."),
+    "price": (float, "--price", "X", "The price of one MWh, for the objective 'profit'."),
+    "terminal": (str, "--terminal", "initial|records|value", "The rule for the storage at the end of the horizon."),
+    "hedge": (
+        bool,
+        "--hedge/--no-hedge",
+        "",
+        "Protect the plan against floods and droughts. [default: depends on the forecaster]",
+    ),
+    "risk_aversion": (float, "--risk-aversion", "0..1", "The extra weight that a hedged plan gives to dry months."),
+    "max_drawdown_fraction": (
+        float,
+        "--max-drawdown",
+        "FRACTION",
+        "The largest fraction of useful storage that may be drawn down in one month.",
+    ),
+    "lp_solver": (str, "--lp-solver", "simplex|ipm", "The LP algorithm: simplex or interior point."),
 }
 _NUMBER_IF_LEFT_OUT = {"objectives": "1", "hold": ""}
 

@@ -7,7 +7,7 @@ from rtops.cli.output import say, say_json
 
 
 def replan(as_json: o.Json = False, config: o.Config = None) -> None:
-    """Ask for a new revision of the current plan, after a change to the case or the settings.
+    """Ask for a new revision of the current plan. Use it after a change to the case or the settings.
 
     Example: rtops replan
     """

@@ -26,7 +26,9 @@ def republish(as_json: o.Json = False, config: o.Config = None) -> None:
             OutboxSender(settings).deliver(ledger, settings.schedule.now(), only=outbox.INFLUXDB).get(outbox.INFLUXDB)
         )
     if reason:
-        raise StoreError(f"{reason}\n  hint: mend this and run it again; the daemon also sends what is queued")
+        raise StoreError(
+            f"{reason}\n  hint: fix the cause and run this command again; the daemon also sends the queued data"
+        )
     if as_json:
         say_json({"messages": count})
     else:

@@ -12,7 +12,7 @@ from rtops.errors import StoreError
 
 
 def run(
-    once: Annotated[bool, Option("--once", help="Do all that is due, then exit.")] = False,
+    once: Annotated[bool, Option("--once", help="Do all pending work once, then exit.")] = False,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:

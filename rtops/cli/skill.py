@@ -18,17 +18,21 @@ _SHOWN_LEADS = (1, 2, 3, 6)
 def skill(
     case: o.CaseFolder = None,
     start: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The first origin. [default: 25 years from the end]")
+        str | None,
+        Option(metavar="YYYY-MM", help="The first month to forecast from. [default: 25 years before the history ends]"),
     ] = None,
-    months: Annotated[int | None, Option(metavar="N", min=1, help="How many origins. [default: to the end]")] = None,
+    months: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="The number of months to forecast from. [default: until the history ends]"),
+    ] = None,
     forecast: o.Forecasts = "mean,recent,par,par-a",
-    leads: Annotated[int, Option(metavar="N", min=1, max=120, help="The longest lead, in months.")] = 12,
+    leads: Annotated[int, Option(metavar="N", min=1, max=120, help="The longest lead time, in months.")] = 12,
     csv: o.Csv = None,
     xlsx: o.Xlsx = None,
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Score forecasters on rolling origins, by lead time.
+    """Measure the errors of forecasters by lead time. A forecast is made from each past month.
 
     Example: rtops skill --forecast mean,par --leads 6
     """
@@ -42,7 +46,8 @@ def skill(
     scores = skill_of(loaded, o.listed(forecast), first, months or inflows.last - first + 1, leads)
     if not (rows := [{"forecast": name} | row for name, found in scores.items() for row in found]):
         raise InputError(
-            f"there is nothing to score from {first}", hint=f"the case has {inflows.first} to {inflows.last}"
+            f"there is nothing to score from {first}",
+            hint=f"the case has inflows from {inflows.first} to {inflows.last}",
         )
     Exports(csv, xlsx, settings.language).records(lambda: rows, loaded)
     if as_json:
@@ -50,7 +55,7 @@ def skill(
         return
     say(
         case_label(loaded.name, loaded.synthetic),
-        f"Origins from {first}. Errors are in % of mean flow; --json has every lead.",
+        f"Forecasts made from {first} on. Errors are in % of mean flow; --json includes every lead time.",
         "",
     )
     say_table(

@@ -10,7 +10,7 @@ from rtops.cli.output import case_label, say, say_json, say_table
 
 
 def status(as_json: o.Json = False, config: o.Config = None) -> None:
-    """Show the reservoirs' state, the outgoing queue and the open alerts.
+    """Show the storages, the outgoing queue and the open alerts.
 
     Example: rtops status
     """
@@ -35,13 +35,13 @@ def status(as_json: o.Json = False, config: o.Config = None) -> None:
             f"Now: {waiting_text(found['waiting_for'])}.",
             "",
         )
-        say(f"Storage as {found['state']['month']} began")
+        say(f"Storage at the start of {found['state']['month']}")
         rows = (_row(key, state, about["plants"].get(key)) for key, state in found["state"]["plants"].items())
         say_table(("Plant", "Useful %", "Level m", "Total hm³", "Source"), rows)
     else:
-        say("There is no plan yet. `rtops run --once` makes the first.")
+        say("There is no plan yet. `rtops run --once` makes the first plan.")
     for channel, queue in found["queue"].items():
-        say(f"Queue for {channel}: {queue['waiting']} waiting, {queue['abandoned']} given up. {queue['error'] or ''}")
+        say(f"Queue for {channel}: {queue['waiting']} waiting, {queue['abandoned']} dropped. {queue['error'] or ''}")
     if not found["queue"]:
         say("Nothing is waiting to be sent.")
     say_alerts(found["alerts"])

@@ -17,13 +17,17 @@ from rtops.cli.planning_flags import Planning, with_planning_flags
 def sweep(
     years: Annotated[str, Option(metavar="1990-1999,2005", help="The years in which replays start.")],
     case: o.CaseFolder = None,
-    start_month: Annotated[int, Option(metavar="1-12", min=1, max=12, help="The month in which they start.")] = 1,
-    months: Annotated[int, Option(metavar="N", help="Months in each replay.")] = 60,
+    start_month: Annotated[
+        int, Option(metavar="1-12", min=1, max=12, help="The calendar month in which replays start.")
+    ] = 1,
+    months: Annotated[int, Option(metavar="N", help="The number of months in each replay.")] = 60,
     forecast: o.Forecasts = "mean,default",
     horizon: Annotated[
-        str | None, Option(metavar="12,36", help="Months in each plan, with commas between them.")
+        str | None, Option(metavar="12,36", help="The horizons to compare, in months, separated by commas.")
     ] = None,
-    saved: Annotated[Path, Option(metavar="DIR", help="Where results are kept, to resume from.")] = Path("sweep"),
+    saved: Annotated[
+        Path, Option(metavar="DIR", help="The folder for results. An interrupted sweep resumes from it.")
+    ] = Path("sweep"),
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     *,
     planning: Planning,
@@ -33,7 +37,7 @@ def sweep(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Replay many periods, for the spread of energy and the risk of shortfall.
+    """Replay many periods of history. This estimates the range of energy and the risk of shortfall.
 
     Example: rtops sweep --years 2000-2003 --months 6 --forecast mean,default --horizon 12,24
     """

@@ -19,8 +19,8 @@ _BAR_WIDTH = 30
 def tradeoff(
     first: Annotated[str, Argument(help="The objective to optimise.")],
     second: Annotated[str, Argument(help="The objective to hold at a series of levels.")],
-    points: Annotated[int, Option(metavar="N", help="Points on the curve.")] = 9,
-    chart: Annotated[Path | None, Option(metavar="FILE.html", help="Also write the chart as a page.")] = None,
+    points: Annotated[int, Option(metavar="N", help="The number of points on the curve.")] = 9,
+    chart: Annotated[Path | None, Option(metavar="FILE.html", help="Also write the chart as an HTML page.")] = None,
     case: o.CaseFolder = None,
     start: o.Start = None,
     months: o.Months = None,
@@ -32,7 +32,7 @@ def tradeoff(
     as_json: o.Json = False,
     config: o.Config = None,
 ) -> None:
-    """Trace the curve between two objectives.
+    """Compute the trade-off curve between two objectives.
 
     Example: rtops tradeoff energy storage-target --months 24 --demand-mw 0 --chart curve.html
     """

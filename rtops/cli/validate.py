@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Config = None) -> None:
-    """Report every problem in the case and the settings, at once.
+    """Check the case and the settings. All problems are reported together.
 
     Example: rtops validate
     """
@@ -65,7 +65,7 @@ def validate(case: o.CaseFolder = None, as_json: o.Json = False, config: o.Confi
         named = (
             f"{count} {name.replace('_', ' ')[: -1 if count == 1 else None]}" for name, count in counts["grid"].items()
         )
-        say(f"Its grid has {', '.join(named)}. Junctions count as subsystems, and each direction as a line.")
+        say(f"Its grid has {', '.join(named)}. Junctions count as subsystems, and each direction counts as a line.")
 
 
 def _grid_counts(case: Case) -> dict[str, dict[str, int]]:

@@ -46,7 +46,7 @@ def trigger_of(schedule: Schedule) -> Any:
             trigger = OrTrigger([CronTrigger(day=day, **times), CronTrigger(day_of_week=weekdays, **times)])
         trigger = _OnTheWallClock(trigger, ZoneInfo(schedule.timezone))
         if trigger.get_next_fire_time(None, schedule.now()) is None:
-            raise ValueError("that day never comes")
+            raise ValueError("that day never occurs")
     except ValueError as error:
         hint = 'give minute, hour, day, month and weekday, such as "0 6 * * *"'
         raise InputError(f"schedule.cron: '{schedule.cron}' is not a schedule ({error})", hint=hint) from error

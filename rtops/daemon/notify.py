@@ -55,7 +55,7 @@ def _mark(secret: str) -> str:
 def check_urls(settings: Settings) -> None:
     for number, url in enumerate(settings.alerts.urls, 1):
         if not apprise.Apprise(url.get_secret_value()):
-            hint = "write it as mailtos://user:password@host?to=address, json://host/path or the like"
+            hint = "write it as mailtos://user:password@host?to=address, json://host/path or another Apprise URL"
             raise InputError(f"alerts.urls: number {number} is not a URL that Apprise knows", hint=hint)
 
 
@@ -91,7 +91,7 @@ def send(url: str, message: dict[str, Any]) -> None:
                 reached.append(mark)
             else:
                 warnings = re.findall(r"(?m)^(?:WARNING|ERROR) (.*)", said.getvalue())
-                reasons.append(" ".join(warnings) or "the service did not take the message")
+                reasons.append(" ".join(warnings) or "the service did not accept the message")
                 is_temporary |= bool(_SMTP_TRY_LATER.search(said.getvalue()))
     if reasons:
         raise NotDelivered(" ".join(dict.fromkeys(reasons))[:300], reached=tuple(reached), temporary=is_temporary)

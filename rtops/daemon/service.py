@@ -36,7 +36,7 @@ def sole_daemon(ledger: Path) -> Iterator[None]:
             stack.enter_context(locked(ledger, "lock", timeout_seconds=0))
         except Timeout:
             raise StoreError(
-                f"another daemon is running on {ledger}\n  hint: stop it first; other commands work beside it"
+                f"another daemon is running on {ledger}\n  hint: stop it first; other commands still work while it runs"
             ) from None
         except OSError as error:
             hint = f"check who owns its folder and {ledger.name}.lock"
@@ -155,7 +155,7 @@ class Service:
             for lock in (self._planning, self._delivering):
                 if not lock.acquire(timeout=_GRACE_SECONDS):
                     # A solve cannot be interrupted, and need not be: the ledger only ever holds whole steps.
-                    log.info("stopped; the work in hand is taken up again at the next start")
+                    log.info("stopped; unfinished work is taken up again at the next start")
                     sys.stdout.flush()
                     os._exit(0)
                 lock.release()

@@ -97,7 +97,7 @@ def read_arrival(
         series = read_observed(table, case.cascade, set(inflows.known_months()), inflows.before(start))
         notes, estimated_from = tuple(dict.fromkeys(table.notes)), {}
         if (last := max(each.last for each in series.values())) < inflows.first - 1:
-            cause = f"{last} is long before the case's history, from {inflows.first}"
+            cause = f"{last} is long before the case's history, which starts in {inflows.first}"
             raise InputError(cause, path, hint="check the year")
     series, too_early = checks.ended(series)
     warnings = (*table.doubts, *too_early, *checks.against_the_river(series))
@@ -116,7 +116,7 @@ def _from_deck(ledger: Ledger, own: Case, path: Path, checks: Checks) -> Arrival
     deck, notes = update.as_next_deck(path, checks.case)
     assert deck.start
     if own.deck_scope and own.start and deck.start < own.start:
-        warning = f"The deck is of {deck.start}, before the case's own of {own.start}, so it is not used."
+        warning = f"The deck is for {deck.start}, earlier than the case's own deck for {own.start}, so it is not used."
         return Arrival(name_of(path), [], warnings=(warning,))
     series = {INFLOW: deck.inflows_m3s.since(checks.start - 1), **deck.records}
     # Its own history is the measure, since it may have plants that the case lacks.
@@ -125,10 +125,10 @@ def _from_deck(ledger: Ledger, own: Case, path: Path, checks: Checks) -> Arrival
     kept = _observations(deck, series)
     for better, source in (
         (observations.not_from_decks(ledger, str(checks.start - 1)), "observations that the ledger already has"),
-        (observations.from_newer_decks(ledger, deck.start), "those of a newer deck"),
+        (observations.from_newer_decks(ledger, deck.start), "the values of a newer deck"),
     ):
         if overruled := sum(each.key in better for each in kept):
-            notes += (f"{overruled} of its values give way to {source}.",)
+            notes += (f"{overruled} of its values are not used, because {source} have priority.",)
         kept = [each for each in kept if each.key not in better]
     return Arrival(name_of(path), kept, notes, deck, warnings=tuple(warnings))
 
@@ -259,4 +259,6 @@ def _observations(case: Case, series: dict[str, Series]) -> list[Observation]:
 def _require_real(case: Case, path: Path) -> None:
     if case.synthetic:
         cause = "real data cannot follow this daemon's synthetic history"
-        raise InputError(cause, path, hint="`rtops fetch ons` or `rtops import ons` makes the case wholly real")
+        raise InputError(
+            cause, path, hint="`rtops fetch ons` or `rtops import ons` replaces the synthetic history with real data"
+        )

@@ -45,7 +45,7 @@ def withdraw(
     with ledger.transaction():
         if not (rows := chosen(ledger, settings, month, plant, quantity)):
             hint = "`rtops observations` lists them; to change the case's own history, edit its files"
-            raise InputError(f"the ledger believes no such value for {month}", hint=hint)
+            raise InputError(f"the ledger has no such value in use for {month}", hint=hint)
         taken_back = [Observation(row["month"], row["plant"], row["quantity"], row["value"]) for row in rows]
         observations.withdraw(ledger, taken_back, now)
         unusual.review(ledger, None, taken_back, now)

@@ -36,7 +36,7 @@ def is_loopback(host: str) -> bool:
 
 def _address(url: str) -> str:
     if url and (not url.startswith(("http://", "https://")) or "@" in url or "?" in url):
-        raise ValueError("must begin with http:// or https://, and hold no password or query")
+        raise ValueError("must begin with http:// or https://, and contain no password or query")
     return url.rstrip("/")
 
 
@@ -105,17 +105,17 @@ class Web(_Section):
 
     def check(self) -> list[str]:
         """Gives warnings, or raises InputError. Only a daemon that serves needs this, so other commands run without."""
-        has_token, hint = bool(self.token.get_secret_value()), "set it, or RTOPS_WEB__TOKEN"
+        has_token, hint = bool(self.token.get_secret_value()), "set web.token or RTOPS_WEB__TOKEN"
         if not self.enabled:
             return []
         if not has_token and not self.is_loopback:
-            raise InputError("web.token is needed to listen on any address but loopback", hint=hint)
+            raise InputError("web.token is needed to listen on any address other than loopback", hint=hint)
         if not has_token and self.always_ask_token:
             raise InputError("web.token is needed, since web.always_ask_token is true", hint=hint)
         if has_token and self.is_loopback and not self.always_ask_token:
             return [
-                "the page and the API can be read from this machine without the token, and so through a proxy that "
-                "does not mark its requests as forwarded. Set web.always_ask_token = true"
+                "the page and the API can be read from this machine without the token, and therefore also "
+                "through a proxy that does not mark its requests as forwarded. Set web.always_ask_token = true"
             ]
         return []
 

@@ -73,7 +73,7 @@ def report(ledger: Ledger, finding: Finding, now: datetime) -> int:
         ledger.rows("UPDATE alerts SET told = ? WHERE id = ?", json.dumps(finding.amounts), row["id"])
     is_graver = SEVERITIES.index(finding.severity) > SEVERITIES.index(row["peak"])
     if is_graver or _says_more(finding, row):
-        log.warning("alert (%s, and worse): %s", finding.severity, finding.title)
+        log.warning("alert (%s, now worse): %s", finding.severity, finding.title)
         sql = "UPDATE alerts SET peak = ?, told = ?, acknowledged_at = NULL, news = coalesce(news, ?) WHERE id = ?"
         heard = json.loads(row["told"] or "{}")
         told = json.dumps(heard | {key: max(amount, heard.get(key, 0.0)) for key, amount in finding.amounts.items()})

@@ -91,7 +91,9 @@ def timestamp(now: datetime) -> str:
 def open_ledger(path: Path, create: bool = False) -> Iterator[Ledger]:
     """Any failure of SQLite inside the block becomes a StoreError."""
     if not create and not path.exists():
-        raise InputError("there is no ledger yet", path, hint="`rtops run --once` makes it, and the first plan")
+        raise InputError(
+            "there is no ledger yet", path, hint="`rtops run --once` creates the ledger and the first plan"
+        )
     only_reads = path.exists() and not (may_write(path) and may_write(path.resolve().parent))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -141,7 +143,7 @@ def _bring_up_to_date(ledger: Ledger, path: Path, keep_copy: bool) -> None:
         raise StoreError(f"{path} is not an rtops ledger\n  hint: set `ledger` to another file")
     if version > latest:
         raise StoreError(
-            f"{path} has format {version}, from a newer rtops; this one knows up to {latest}\n"
+            f"{path} has format {version}, from a newer rtops; this version reads formats up to {latest}\n"
             "  hint: upgrade rtops, or restore a backup from before the upgrade"
         )
     ledger.rows("PRAGMA journal_mode = WAL")
@@ -160,5 +162,5 @@ def _bring_up_to_date(ledger: Ledger, path: Path, keep_copy: bool) -> None:
 
 def _failed(path: Path, error: Exception) -> LedgerError:
     damaged = "malformed" in str(error) or "not a database" in str(error)
-    hint = "restore a backup" if damaged else "check the free space and permissions; nothing committed is lost"
+    hint = "restore a backup" if damaged else "check the free space and permissions; no saved data is lost"
     return LedgerError(f"the ledger {path} failed: {error}\n  hint: {hint}")

@@ -123,7 +123,7 @@ def find_issue(ledger: Ledger, issued: str | None = None, revision: int | None =
         "there is no plan"
         + (f" issued for {month}" if month else "")
         + (f" with revision {revision}" if revision else ""),
-        hint=f"the ledger has plans for {first} to {last}" if first else "`rtops run --once` makes the first",
+        hint=f"the ledger has plans for {first} to {last}" if first else "`rtops run --once` makes the first plan",
     )
 
 

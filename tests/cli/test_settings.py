@@ -47,7 +47,7 @@ def test_paths_are_relative_to_the_file(cli, tmp_path):
         ("legder = 'x'", "config.toml: unknown key 'legder'"),
         ("[influxdb]\nbukket = 'x'", "did you mean 'bucket'"),
         ("[schedule]\ntimezone = 'Mars/Base'", "is not a time zone"),
-        ("[schedule]\ncron = '0 6 31 2 *'", "that day never comes"),
+        ("[schedule]\ncron = '0 6 31 2 *'", "that day never occurs"),
         ("[alerts]\nurls = ['pigeon://x']", "not a URL that Apprise knows"),
         ("[planning]\nobjectives = { energia = 1 }", "planning.objectives.energia"),
         ("[planning]\nmonths = 3,5", "line 2"),

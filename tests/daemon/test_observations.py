@@ -130,7 +130,7 @@ def test_a_withdrawn_value_is_unknown_again_and_nothing_is_erased(tmp_path, cli,
     rows = cli("observations", "--all", "--quantity", "storage", "--json", *config).json["observations"]
     assert [(row["value"], row["status"]) for row in rows] == [(50, "replaced"), (50, "withdrawal")]
     assert influxd.query("SELECT * FROM observation WHERE plant = 'a'")[0]["storage_end_hm3_withdrawn"] is True
-    assert "believes no such value" in cli("observations", "withdraw", "--month", "2001-03", *config, code=2).err
+    assert "has no such value in use" in cli("observations", "withdraw", "--month", "2001-03", *config, code=2).err
 
     cli("observations", "withdraw", "--month", "2001-04", *config)
     site.wake()

@@ -88,7 +88,7 @@ def test_what_is_converted_or_left_out_is_named(layout, note):
 
 
 REFUSED = {
-    "baixo: 'Afluência' is what the dams above": "Data;Usina;Afluência\n01/2021;Alto;100\n01/2021;Baixo;80\n",
+    "baixo: 'Afluência' is regulated by the dams": "Data;Usina;Afluência\n01/2021;Alto;100\n01/2021;Baixo;80\n",
     "2021-01-17 is one day": "Data;Usina;Vazão Natural (m³/s)\n17/01/2021;Alto;900\n",
     "no values for a whole month": "Data;alto\n17/01/2021;900\n18/01/2021;400\n",
     "'20' is ambiguous: it may be alto or baixo": "month,20\n2021-01,90\n",
@@ -228,8 +228,16 @@ def test_a_likely_slip_in_the_case_is_named(folder, file, text, note):
     ("file", "text", "message"),
     [
         ("limits.csv", "Retiradas em l/s\nplant,limit,value\nalto,withdrawal_m3s,50\n", "gives the unit l_s"),
-        ("cota_area.csv", "usina,cota,area\nalto,0,50\nalto,21,105\n", "but the lake is at 502 to 510 m"),
-        ("cota_volume.csv", "usina,cota,volume\nalto,626,0\nalto,640,900000\n", "far above its storage"),
+        (
+            "cota_area.csv",
+            "usina,cota,area\nalto,0,50\nalto,21,105\n",
+            "but the level is from 502 to 510 m",
+        ),
+        (
+            "cota_volume.csv",
+            "usina,cota,volume\nalto,626,0\nalto,640,900000\n",
+            "far above the plant's maximum storage",
+        ),
     ],
 )
 def test_a_table_in_another_unit_or_datum_is_refused(folder, file, text, message):
@@ -269,7 +277,7 @@ def test_curves_may_be_tables(folder):
         (
             "[500.0, 0.01]",
             "[500.0, 0.06, -5e-5]",
-            "the forebay falls by 8.0 m as the lake fills, between 600 and 1,000 hm³",
+            "the forebay falls by 8.0 m as the reservoir fills, between 600 and 1,000 hm³",
         ),
         ("code = 10\n", "code = 10\nmin_outflow_m3s = 60\n", "add the row alto,min_outflow_m3s,60"),
     ],

@@ -101,7 +101,7 @@ def test_limits_by_calendar_month_and_by_date(tmp_path):
     [
         (["a,min_storage_pct,60,,,", "a,max_storage_pct,50,2030-02,,"], "row 3: crossed bounds at a in 2030-02"),
         (["a,min_outflow,1,,,"], "did you mean 'min_outflow_m3s'"),
-        (["a,max_storage_pct,,,,"], "write none to lift"),
+        (["a,max_storage_pct,,,,"], "write none to remove"),
         (["a,max_storage_pct,150,,,"], "outside 0 to 100"),
         (["a,capacity_mw,1,,2030-05,2030-01"], "before it begins"),
     ],

@@ -25,7 +25,7 @@ FAULTS = {
     "add up to 90%": ("blocks", "block,hours_pct\npeak,20\nrest,70"),
     "a deeper step costs less": ("deficit", "depth_pct,cost_per_mwh\n5,2000\n5,1000"),
     "no line from south to north": ("groups", "group,source,sink\ng,south,north"),
-    "a row names one member": ("groups", "group,plant,thermal\ng,a,gas"),
+    "each row must name exactly one member": ("groups", "group,plant,thermal\ng,a,gas"),
     "unknown group 'g'": ("group_limits", "group,max_mw\ng,10"),
     "unknown region 'west'": ("stored_energy", "region,min_stored_energy_pct\nwest,20"),
 }
@@ -99,4 +99,4 @@ def test_likely_slips_draw_warnings(cli, folder):
     (folder / "loads.csv").write_text("subsystem,load_mw\nnorth,108000\nsouth,100\nSouthh,5\n")
     (folder / "stored_energy.csv").write_text("region,min_stored_energy_pct\nnorth,0.3\n")
     said = cli("validate", "--case", folder).out
-    assert [text for text in ("is it in MWh", "is it 'south'?", "30% is 30") if text not in said] == []
+    assert [text for text in ("is it in MWh", "is it 'south'?", "30% is written as 30") if text not in said] == []

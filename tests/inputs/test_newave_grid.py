@@ -137,7 +137,7 @@ def test_a_minimum_flow_is_not_taken_for_a_limit(tmp_path):
     made = Made(tmp_path, edited("sistema.dat", "   2  11               0", "   2  11               1"))
     assert made.case.grid.subsystems == ("southeast", "south")
     assert "minimum flows between subsystems are not used: south and imperatriz" in made.summary
-    assert "lead nowhere are left out: imperatriz" in made.summary
+    assert "lead to no other subsystem are left out: imperatriz" in made.summary
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_groups_of_lines(made):
     assert made.bound(lasting, "2020-06") == made.bound(lasting, "2040-01") == [110, 100, 90]
     assert made.bound(ending, "2020-04") == [70, inf, 0]
     assert made.bound(ending, "2020-05") == made.bound(ending, "2022-04") == [inf] * 3
-    assert f"read as zero: check that they are meant: {ending} (row 12)" in made.summary
+    assert f"read as zero: check that this is intended: {ending} (row 12)" in made.summary
 
 
 def test_groups_of_plants(made):

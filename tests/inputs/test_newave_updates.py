@@ -78,10 +78,10 @@ def test_an_older_deck_does_not_overwrite_a_newer_one(march_deck, tmp_path):
     site = Site(tmp_path, import_deck(march_deck).case)
     send_april_deck(site)
     (receipt,) = take_files(load_settings(site.config), [march_deck], datetime(2020, 4, 3, tzinfo=UTC))
-    assert (receipt.corrected, "give way to those of a newer deck" in " ".join(receipt.notes)) == (0, True)
+    assert (receipt.corrected, "the values of a newer deck have priority" in " ".join(receipt.notes)) == (0, True)
     later = Site(tmp_path / "later", import_deck(tmp_path / "april").case)
     (receipt,) = take_files(load_settings(later.config), [march_deck], datetime(2020, 4, 3, tzinfo=UTC))
-    assert "before the case's own of 2020-04, so it is not used" in receipt.warnings[0]
+    assert "earlier than the case's own deck for 2020-04, so it is not used" in receipt.warnings[0]
 
 
 def test_a_basin_takes_the_title_but_no_grid(march_deck, tmp_path):

@@ -56,7 +56,7 @@ def test_a_reading_of_zero_percent_goes_by_the_level(imported):
 
 def test_months_that_leave_a_gap_are_not_spliced_on(imported):
     case, notes = imported(ons_daily([START + 2], FLOWS))
-    assert (case.inflows_m3s.last, "do not join on" in notes) == (START - 1, True)
+    assert (case.inflows_m3s.last, "are not continuous with" in notes) == (START - 1, True)
 
 
 def test_flood_control_and_load_become_limits_and_demand(imported, tmp_path):
@@ -115,7 +115,7 @@ def test_three_commands_give_a_wholly_real_daemon(cli, ons):
 
 TROUBLES = {
     "answered 503": lambda: (503, {}, b""),
-    "was cut": lambda: (200, {"Content-Length": 10**6}, b"val_vazaonatural;"),
+    "was interrupted": lambda: (200, {"Content-Length": 10**6}, b"val_vazaonatural;"),
     "not a hydrology file": lambda: (200, {}, b"<html>"),
     "in time": lambda: time.sleep(1.5) or (500, {}, b""),
 }

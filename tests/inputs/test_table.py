@@ -118,7 +118,7 @@ REFUSED = {
     "'25-03-01' is ambiguous": "month,xingo\n25-03-01,5\n",
     "'1.812' is ambiguous": "month\txingo\n2014-01\t1.812\n",
     "row 2: a quote is never closed": 'month,xingo,note\n2014-01,5,"est\n2014-02,6,x\n',
-    "may be cut off": "month,xingo,156\n2014-01,51",
+    "may be truncated": "month,xingo,156\n2014-01,51",
     "'14-Feb' is ambiguous": "month,xingo\n14-Feb,5\n",
     "has the decimal mark": "month;156;178\n2014-01;1,5;2,5\n2014-02;1.5;2,25\n",
     "a decimal comma needs ';'": "month,xingo\n2014-01,5,5\n",

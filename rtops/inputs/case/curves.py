@@ -75,18 +75,20 @@ def _fitted(plant: Plant, kind: CurveTable, x: Array, y: Array, table: Table) ->
     """The closest polynomial, of degree up to 4, that does not fall between the table's rows."""
     for k in np.flatnonzero((np.diff(y) < 0) | (np.diff(x) == 0))[:1].tolist():
         cause = f"{kind.y.name} goes from {y[k]:g} to {y[k + 1]:g} between {x[k]:g} and {x[k + 1]:g} {kind.x.unit}"
-        raise InputError(cause, hint=f"it must rise with {kind.x.name}")
+        raise InputError(cause, hint=f"{kind.y.name} must rise with {kind.x.name}")
     margin_hm3 = 0.1 * (plant.max_storage_hm3 - plant.min_storage_hm3) + 1e-6
     if kind.x is _STORAGE and (x[0] > plant.min_storage_hm3 + margin_hm3 or x[-1] < plant.max_storage_hm3 - margin_hm3):
         bounds = f"{plant.min_storage_hm3:g} to {plant.max_storage_hm3:g}"
-        cause = f"the table covers {x[0]:g} to {x[-1]:g} hm³, but storage is {bounds}"
+        cause = f"the table covers {x[0]:g} to {x[-1]:g} hm³, but the plant's storage ranges from {bounds}"
         raise InputError(cause, hint="cover the whole range, in total volume and not useful volume")
     if kind.x is _STORAGE and x[-1] > 10 * plant.max_storage_hm3 > 0:
-        raise InputError(f"the table goes to {x[-1]:g} hm³, far above its storage", hint="give volumes in hm³")
+        raise InputError(
+            f"the table goes to {x[-1]:g} hm³, far above the plant's maximum storage", hint="give volumes in hm³"
+        )
     if kind.x is _LEVEL and plant.forebay_m:
         low_m, high_m = Polynomial(plant.forebay_m)(np.array([plant.min_storage_hm3, plant.max_storage_hm3]))
         if max(x[0] - low_m, high_m - x[-1]) > 0.25 * (high_m - low_m) + 1:
-            cause = f"the table covers {x[0]:g} to {x[-1]:g} m, but the lake is at {low_m:.0f} to {high_m:.0f} m"
+            cause = f"the table covers {x[0]:g} to {x[-1]:g} m, but the level is from {low_m:.0f} to {high_m:.0f} m"
             raise InputError(cause, hint="cover the whole range, with levels from the same datum")
     between = np.linspace(x[0], x[-1], 200)
     fits = [Polynomial([y.mean()]), *(Polynomial.fit(x, y, degree) for degree in range(1, min(len(x), 5)))]
@@ -95,7 +97,7 @@ def _fitted(plant: Plant, kind: CurveTable, x: Array, y: Array, table: Table) ->
     if (error := float(np.abs(best(x) - y).max())) > max(0.15 * (y[-1] - y[0]), 1.0):
         cause = f"no smooth rising curve comes within {error:,.1f} {kind.y.unit} of its rows"
         raise InputError(cause, hint="look for a mistyped value")
-    replaced = f", in place of {kind.key} in plants.toml" if getattr(plant, kind.key) else ""
+    replaced = f", and replace {kind.key} in plants.toml" if getattr(plant, kind.key) else ""
     table.notes.append(f"{plant.id}: its {len(x)} rows are fitted to within {error:.3f} {kind.y.unit}{replaced}.")
     if kind.x is _OUTFLOW and plant.tailrace_max_flow_m3s is None and x[-1] > 0:
         plant = replace(plant, tailrace_max_flow_m3s=float(x[-1]))  # a polynomial cannot be trusted beyond its table

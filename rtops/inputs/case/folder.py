@@ -126,7 +126,7 @@ def _about_history(cascade: Cascade, inflows: Series, path: Path, faults: list[F
     more = [f"{path.name}: {len(doubts) - _MOST_DOUBTS} more values are unusual."] if len(doubts) > _MOST_DOUBTS else []
     mean_m3s, turbines_m3s = inflows.values.mean(axis=0), cascade.column("max_turbine_m3s")
     more += [
-        f"{path.name}: {cascade.ids[i]} has a mean flow of {mean_m3s[i]:,.0f} m³/s, for turbines that pass "
+        f"{path.name}: {cascade.ids[i]} has a mean flow of {mean_m3s[i]:,.0f} m³/s, but its maximum turbine flow is "
         f"{turbines_m3s[i]:,.0f}. Check the column's unit and decimal mark."
         for i in np.flatnonzero((turbines_m3s > 0) & (mean_m3s > 100 * turbines_m3s))
     ]

@@ -61,14 +61,14 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
         if (name := names[index]) and name.endswith("_fraction"):
             values[index] /= 100
         elif name and not name.endswith("_pct"):
-            table.fault(index, f"{name} cannot be a percentage", "give the amount itself")
+            table.fault(index, f"{name} cannot be a percentage", "give an absolute value, not a percentage")
     for index, (cell, value) in enumerate(zip(table.text("value"), values, strict=True)):
         if (
             math.isnan(value)
             and cell.lower() != _LIFTED
             and not any(f.row == table.row_numbers[index] for f in table.faults)
         ):
-            table.fault(index, "the value is missing", f"fill it in, or write {_LIFTED} to lift the limit")
+            table.fault(index, "the value is missing", f"fill it in, or write {_LIFTED} to remove the limit")
     periods = read_periods(table)
     limits, origins = [], table.text("origin")
     for index, (plant, name, value, period) in enumerate(zip(plants, names, values, periods, strict=True)):
@@ -93,7 +93,7 @@ def _doubts(limits: list[Limit], has_percent_sign: list[bool], cascade: Cascade)
     for limit in (x for x in typed if x.name == "forebay_level_m" and x.plant):
         plant = cascade.plants[cascade.position[str(limit.plant)]]
         if abs(limit.value - (full_m := polyval(plant.max_storage_hm3, plant.forebay_m))) > 100:
-            yield f"{plant.id}: a forebay level of {limit.value:g} m is far from the {full_m:.0f} m of its full lake."
+            yield f"{plant.id}: a forebay level of {limit.value:g} m is far from the {full_m:.0f} m at full storage."
 
 
 def limits_text(limits: Iterable[Limit]) -> str:

@@ -82,7 +82,10 @@ def month_rows(
     months = {day: Month.holding(day) for day in set(days) if day}
     is_daily = _is_daily(table, days, owners, {cell for cell in set(table.text("month")) if dates.names_a_day(cell)})
     if dates.may_be_days:
-        table.doubts.append("Its dates are read as months, but could be days of January. Set input.date_order to say.")
+        table.doubts.append(
+            "Its dates are read as months, but could be days of January. "
+            "Set input.date_order to choose the order of day and month."
+        )
     seen: dict[tuple[object, int], int] = {}
     for index, (day, owner) in enumerate(zip(days, owners, strict=True)):
         if day and owner is not None:
@@ -130,8 +133,8 @@ def _is_daily(table: Table, days: list[date | None], owners: Sequence[int | None
     is_at_ends = len(given) > 1 and all(day.day >= _LATE_DAY for day in given)
     for index, day in enumerate(days):
         if day and _is_mid_month(day) and not is_at_ends and table.text("month")[index] in whole_dates:
-            hint = f"give every day of the month, or write {Month.holding(day)} if this is the month's own figure"
-            table.fault(index, f"{day} is one day, and one day's reading is not a month's", hint)
+            hint = f"give every day of the month, or write {Month.holding(day)} if the value is for the whole month"
+            table.fault(index, f"{day} is one day, and one day's reading cannot be used for a whole month", hint)
     return False
 
 

@@ -266,9 +266,7 @@ def _take_natural_only(table: Table, cascade: Cascade, rows: MonthRows, values: 
         return
     is_below_a_lake = cascade.sum_above(cascade.useful_storage_hm3) > cascade.useful_storage_hm3
     for index in np.flatnonzero(is_below_a_lake[rows.owner] & ~np.isnan(regulated_m3s)).tolist():
-        cause = (
-            f"{cascade.ids[rows.owner[index]]}: 'Afluência' is what the dams above let through, not the natural flow"
-        )
+        cause = f"{cascade.ids[rows.owner[index]]}: 'Afluência' is regulated by the dams upstream, not the natural flow"
         table.fault(index, cause, "give the natural flow, in a column named 'Vazão natural'")
     values[INFLOW] = regulated_m3s
 

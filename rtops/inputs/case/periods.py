@@ -29,7 +29,7 @@ def read_periods(table: Table) -> list[Period]:
     for cell in filter(dates.names_a_day, dict.fromkeys([*table.text("from"), *table.text("to")])):
         with suppress(InputError):
             if (day := dates.day(cell)).day != 1 and not (ends_month(day) and cell not in table.text("from")):
-                table.doubts.append(f"Steps are monthly, so the row dated {cell} holds for that whole month.")
+                table.doubts.append(f"Steps are monthly, so the row dated {cell} applies to that whole month.")
     periods = []
     for index, cells in enumerate(zip(*(table.parsed(key, when) for key in PERIOD_COLUMNS), strict=True)):
         try:
@@ -61,7 +61,11 @@ def _period(month: When, first: When, last: When) -> Period:
     if isinstance(first, int) and isinstance(last, int):
         return Period(tuple((first - 1 + k) % 12 + 1 for k in range((last - first) % 12 + 1)))
     if isinstance(first, int) or isinstance(last, int):
-        raise InputError("a range of calendar months needs one at each end", hint="write both as 1-12, or as YYYY-MM")
+        raise InputError(
+            "a range of calendar months needs a calendar month at each end", hint="write both as 1-12, or as YYYY-MM"
+        )
     if first and last and last < first:
-        raise InputError(f"the range ends in {last}, before it begins in {first}", hint="swap from and to")
+        raise InputError(
+            f"the range ends in {last}, before it begins in {first}", hint="swap the values of from and to"
+        )
     return Period((), first, last)

@@ -182,11 +182,11 @@ def _inconsistencies(plant: Plant) -> Iterator[tuple[str, str, str | None]]:
     if falls_m.max() > max(_MOST_FALL_M, 0.02 * np.ptp(levels_m)) and plant.min_storage_hm3 < plant.max_storage_hm3:
         worst = int(falls_m.argmax())
         span = f"{storage_hm3[levels_m[:worst].argmax()]:,.0f} and {storage_hm3[worst]:,.0f} hm³"
-        cause = f"the forebay falls by {falls_m.max():.1f} m as the lake fills, between {span}"
+        cause = f"the forebay falls by {falls_m.max():.1f} m as the reservoir fills, between {span}"
         yield "forebay_m", cause, "give every digit of the polynomial, or a table in level_volume.csv"
     head_m = polyval(plant.max_storage_hm3, plant.forebay_m) - plant.tailrace_m[0] - plant.head_loss_m
     if plant.max_turbine_m3s * plant.capacity_mw > 0 and not 0 < head_m < 5000:
-        yield "forebay_m", f"the head when full is {head_m:g} m", "polynomials start at the constant term"
+        yield "forebay_m", f"the head when full is {head_m:g} m", "write each polynomial with its constant term first"
 
 
 def _join_rivers(plants: list[Plant]) -> Iterator[tuple[int, str, str, str | None]]:
@@ -207,7 +207,7 @@ def _join_rivers(plants: list[Plant]) -> Iterator[tuple[int, str, str, str | Non
                 if river[-1] == k:
                     loop = " → ".join(plants[i].id for i in (k, *river))
                     raise InputError(
-                        f"cycle in the cascade: {loop}", hint="leave downstream out at a river's last plant"
+                        f"cycle in the cascade: {loop}", hint="do not set downstream for the last plant of a river"
                     )
                 below[k] = river[0]
         except InputError as error:

@@ -79,7 +79,10 @@ def quantity_of(header: str) -> Quantity:
         if unit is None:
             raise InputError(f"'{header}' has no unit", hint="add (%) or (hm³) to it")
         if unit == "pct" and folded(words) == "volume_total":
-            raise InputError(f"'{header}' is not a percentage of useful storage", hint="give that, or hm³")
+            raise InputError(
+                f"'{header}' is not a percentage of useful storage",
+                hint="give it as a percentage of useful storage, or in hm³",
+            )
         name = STORAGE_PCT if unit == "pct" else name
     return Quantity(name, unit or name.rpartition("_")[2]).check()
 

@@ -26,7 +26,7 @@ def plants_named(table: Table, names: Iterable[str], cascade: Cascade) -> dict[s
         except InputError as error:
             found[name] = error
     if not finder.has_gauges and any(name.startswith("gauge ") for name in found):
-        table.doubts.append("The case gives no plant a `gauge`, so gauge numbers are taken to be the plants' codes.")
+        table.doubts.append("No plant in the case has a `gauge`, so gauge numbers are read as plant codes.")
     others = [name for name, plant in found.items() if name and isinstance(plant, UnknownPlant)]
     absent = [plant for i, plant in enumerate(cascade.plants) if i not in found.values()]
     spellings = [folded(word) for plant in absent for word in (plant.id, plant.label)]

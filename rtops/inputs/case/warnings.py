@@ -24,7 +24,7 @@ def doubts_about(case: Case) -> list[str]:
             ),
             "its productivity is above 100% efficiency: check the unit": plant.productivity_mw_per_m3s_m
             > _WATER_MW_PER_M3S_M,
-            f"its tailrace is held flat above {follows_to_m3s:,.0f} m³/s": any(plant.tailrace_m[1:])
+            f"its tailrace level is held constant above {follows_to_m3s:,.0f} m³/s": any(plant.tailrace_m[1:])
             and follows_to_m3s < highest_m3s,
             "its local inflow is negative on average: are the inflows natural totals?": local_m3s[:, i].mean() < 0,
         }
@@ -52,8 +52,8 @@ def _doubts_about_units(case: Case, grid: Grid) -> Iterator[str]:
     thermal_mw = sum(row.max_mw for row in grid.thermals if row.max_mw > 0)
     most_mw = case.cascade.column("capacity_mw").sum() + thermal_mw
     for name in dict.fromkeys(row.subsystem for row in grid.loads if row.load_mw > 20 * most_mw):
-        yield f"{name}: its load is over 20 times what all the plants can give: is it in MWh, not average MW?"
+        yield f"{name}: its load is over 20 times the capacity of all the plants: is it in MWh, not average MW?"
     if 0 < grid.discount_pct_per_year < 0.5:
-        yield f"discount_pct_per_year is {grid.discount_pct_per_year:g}: it is in percent, so 12% is 12"
+        yield f"discount_pct_per_year is {grid.discount_pct_per_year:g}: it is in percent, so 12% is written as 12"
     if 0 < max((row.min_stored_energy_pct for row in grid.stored_energy_limits), default=0) < 1:
-        yield "stored_energy.csv: every minimum is under 1%: it is in percent, so 30% is 30"
+        yield "stored_energy.csv: every minimum is under 1%: it is in percent, so 30% is written as 30"

@@ -46,7 +46,7 @@ def apply_modifications(deck: Deck, entries: dict[int, Entry], keywords_off: fro
             elif keyword in _DATED_STORAGE and len(words) < 4:
                 remarks[f"modif.dat's {keyword} has no unit, and is read as a percentage"].append(str(entry))
         except IndexError:
-            raise line.error(f"{keyword} lacks a value, or has one out of range") from None
+            raise line.error(f"{keyword} has a value that is missing or out of range") from None
     if not lines and is_expected:
         raise InputError("it has no records, but confhd.dat expects some", deck.path_of("modif"), hint="copy it again")
     for what, plants in remarks.items():

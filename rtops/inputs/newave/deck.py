@@ -37,7 +37,7 @@ class Line:
     text: str
 
     def error(self, cause: str) -> InputError:
-        return InputError(cause, self.file, self.row, "the file may be damaged or cut short: copy it again")
+        return InputError(cause, self.file, self.row, "the file may be damaged or truncated: copy it again")
 
     def cut(self, start: int, end: int | None = None) -> str:
         raw = self.text[start:end].encode("latin-1")
@@ -117,7 +117,7 @@ class Deck:
         """The lines under the heading, without blanks and comments."""
         lines = self.lines(name)
         if len(lines) < skip:
-            raise InputError("it is empty or cut short", self.path_of(name), hint="copy it again")
+            raise InputError("it is empty or truncated", self.path_of(name), hint="copy it again")
         return [line for line in lines[skip:] if line.text.strip() and line.text.lstrip()[0] not in "*&"]
 
     def note(self, what: str, plants: list[str] | None = None) -> None:
@@ -159,7 +159,7 @@ def open_deck(path: Path) -> Deck:
         files = _members(read_bytes(path), deck.name)
     inner = sorted((name for name in files if name.lower().endswith(".zip")), key=lambda name: (len(name), name))
     if inner and not _deck_folders(files):
-        deck.note(f"Of the {len(inner)} zip(s) inside, the last by name is read: {inner[-1]}.")
+        deck.note(f"Of the {len(inner)} zip(s) inside, the last in alphabetical order is read: {inner[-1]}.")
         files = _members(files[inner[-1]](), f"{deck.name}/{inner[-1]}")
     folders = _deck_folders(files)
     if not folders:
@@ -181,7 +181,7 @@ def _deck_folders(files: Files) -> list[str]:
 
 def _members(data: bytes, name: str) -> Files:
     def damaged(error: Exception) -> InputError:
-        return InputError(f"the zip is damaged, cut short or locked ({error})", name, hint="copy it again")
+        return InputError(f"the zip is damaged, truncated or password-protected ({error})", name, hint="copy it again")
 
     def read(member: zipfile.ZipInfo) -> bytes:
         if member.file_size > MAX_FILE_BYTES:
@@ -198,7 +198,11 @@ def _members(data: bytes, name: str) -> Files:
         raise damaged(error) from error
     members = [member for member in archive.infolist() if not member.is_dir()]
     if len(members) > _MOST_MEMBERS:
-        raise InputError(f"it holds more than the limit of {_MOST_MEMBERS:,} files", name, hint="zip the deck alone")
+        raise InputError(
+            f"it holds more than the limit of {_MOST_MEMBERS:,} files",
+            name,
+            hint="make a zip that contains only the deck",
+        )
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise too_large(name, "unpacked, it is", MAX_UNPACKED_BYTES)
     return {member.filename.replace("\\", "/"): partial(read, member) for member in members}

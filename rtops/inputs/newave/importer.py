@@ -30,7 +30,8 @@ from rtops.system.window import window_of
 _ALWAYS_SIMPLIFIED = (
     "Turbine flow is the rated flow at any head. Flow and power are both limited, and derated by the outage rates.",
     "Plants that regulate for less than a month stay at their reference volume, kept within their bounds.",
-    "Minimum flows and flood control bend if they must. Outside the study, the limits of its last year repeat.",
+    "Minimum flows and flood control are soft limits: a plan may violate them, and reports when it does. "
+    "Outside the study, the limits of its last year repeat.",
 )
 
 
@@ -54,7 +55,8 @@ def import_deck(path: Path, basin: str | None = None, *, plants_only: bool = Fal
     cascade = Cascade(tuple(_plant(deck, entry, ids, study, *curves[code]) for code, entry in real.items()))
     rows = _plant_limits(deck, study, entries, real, ids)
     deck.note(
-        "Future plants pass water until their lake is filled, which is a withdrawal; it evaporates from the start",
+        "Future plants pass their inflow downstream until their reservoir is filled. "
+        "Filling counts as a withdrawal, and evaporation counts from the start",
         [str(entry) for entry in real.values() if entry.status == "NE"],
     )
     case = Case(
@@ -77,15 +79,16 @@ def import_deck(path: Path, basin: str | None = None, *, plants_only: bool = Fal
     _check(case, deck)
     if negative := int((cascade.local_inflow_m3s(inflows.values) < 0).any(axis=0).sum()):
         deck.note(
-            f"{negative} plants have negative local inflow in some months. The sign is kept, so no water is made."
+            f"{negative} plants have negative local inflow in some months. "
+            "The sign is kept, so that no water is added to the river."
         )
     deck.note(
-        "The deck's minimum flow is above the long-term mean flow, so plans will break it",
+        "The deck's minimum flow is above the long-term mean flow, so plans will violate it",
         _impossible_minimums(case, study),
     )
     if basin is not None:
         case = case.basin(cascade.ids[PlantFinder(cascade).position(basin)])
-        deck.note(f"Only {case.deck_scope} and the plants above it are kept, so there is no grid or demand.")
+        deck.note(f"Only {case.deck_scope} and the plants upstream of it are kept, so there is no grid or demand.")
     note_unused(deck, study)
     return Imported(case, (*deck.notes, *_ALWAYS_SIMPLIFIED))
 
@@ -104,7 +107,7 @@ def _plant_limits(
     rows, lowered = list[Limit](), list[str]()
     for code, entry in real.items():
         rows += limits.limits_of(entry, ids[code], study, withdrawals_m3s[code], levels_m.get(code, np.nan), lowered)
-    deck.note("A minimum that lies above its maximum is lowered to it", lowered)
+    deck.note("A minimum that is above its maximum is lowered to the maximum", lowered)
     return tuple(rows)
 
 

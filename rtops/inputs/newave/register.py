@@ -91,7 +91,7 @@ def read_entries(deck: Deck) -> dict[int, Entry]:
         elif status != "NC":
             blank.append((code, line))
     if blank:
-        hint = "hidr.dat is from another deck or is cut short: copy the one that came with confhd.dat"
+        hint = "hidr.dat is from another deck or is truncated: copy the one that came with confhd.dat"
         raise InputError(
             Fault(
                 f"plant {code} ({line.cut(6, 18)}) has a blank record in hidr.dat, or none", line.file, line.row, hint

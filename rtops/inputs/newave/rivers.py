@@ -30,7 +30,7 @@ def physical_cascade(deck: Deck, entries: dict[int, Entry]) -> dict[int, Entry]:
     real = {code: entry for code, entry in studied.items() if code not in twins}
     deck.note("Fictitious plants are left out, with their storage and withdrawals", [str(entries[c]) for c in twins])
     if _EQUIVALENT in real and all(code in real for code in _ITS_PARTS):
-        deck.note(f"{real.pop(_EQUIVALENT)} is left out: it stands for plants 34 and 43, which the deck also has.")
+        deck.note(f"{real.pop(_EQUIVALENT)} is left out: it represents plants 34 and 43, which the deck also has.")
 
     def first_real(code: int, above: Entry) -> int:
         for _ in range(len(entries) + 1):
@@ -50,12 +50,12 @@ def physical_cascade(deck: Deck, entries: dict[int, Entry]) -> dict[int, Entry]:
         below[code] = next(filter(None, (first_real(chain, entry) for chain in chains)), 0)
         if below[code] not in (0, entry.downstream):
             restored.append(f"{entry} → {real[below[code]]}")
-    deck.note("Rivers are joined up along the chains of plants that were left out", restored)
+    deck.note("Where plants were left out, the river is connected to the next plant downstream", restored)
     if below.get(_FUNIL) == _NILO_PECANHA:
         below[_FUNIL], real[_FUNIL].stored_energy_downstream = 0, _NILO_PECANHA
         deck.note(
-            "123 Funil is cut from 131 Nilo Peçanha, whose gauge holds only what is pumped at Santa Cecília. "
-            "Funil's regulation does not reach the plants below, and the pumps' consumption is not modelled."
+            "123 Funil is disconnected from 131 Nilo Peçanha, whose gauge has only the flow pumped at Santa Cecília. "
+            "Funil's regulation does not reach the plants downstream, and the pumps' consumption is not modelled."
         )
     for code, entry in real.items():
         entry.downstream = below[code]
@@ -64,9 +64,9 @@ def physical_cascade(deck: Deck, entries: dict[int, Entry]) -> dict[int, Entry]:
             _cap_stored_energy(twin_of, entries[code])
     _count_lakes_once(deck, real)
     if all(code in real for code in _ITS_PARTS):
-        deck.note("The canal between 34 Ilha Solteira and 43 Três Irmãos is not modelled: their levels may part.")
+        deck.note("The canal between 34 Ilha Solteira and 43 Três Irmãos is not modelled: their levels may differ.")
     deck.note(
-        "These plants' gauges already hold a pumping or diversion rule, which is kept as a fixed transfer",
+        "These plants' gauges already include a pumping or diversion rule, which is kept as a fixed transfer",
         [str(entry) for entry in real.values() if entry.gauge in ARTIFICIAL_GAUGES],
     )
     return real
@@ -86,5 +86,6 @@ def _count_lakes_once(deck: Deck, real: dict[int, Entry]) -> None:
             entry.forebay_m, entry.evaporation_mm = [entry.level_m(TYPICAL_FILL_PCT / 100)], [0.0] * 12
             entry.min_hm3 = entry.max_hm3 = 0.0
             deck.note(
-                f"{entry} repeats the lake of {real[owner]}, so it keeps its level but no storage or evaporation."
+                f"{entry} shares the reservoir of {real[owner]}, "
+                "so it keeps its level but has no storage or evaporation."
             )

@@ -79,7 +79,7 @@ class Years:
     def heading(self) -> Line:
         if self.owner is None:
             row = next(iter(self.rows.values()))
-            raise row.error(f"the year {row.cut(0, 5)} is given twice, or no line above says whose it is")
+            raise row.error(f"the year {row.cut(0, 5)} is given twice, or has no heading line above it")
         return self.owner
 
     def by_month(self, study: Study, columns: Columns) -> Array:

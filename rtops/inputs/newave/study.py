@@ -77,7 +77,7 @@ def read_study(deck: Deck) -> Study:
     """By line number: the labels differ between publishers."""
     lines = deck.lines("dger")
     if len(lines) < 41:
-        raise InputError("it is cut short", deck.path_of("dger"), hint="copy it again")
+        raise InputError("it is truncated", deck.path_of("dger"), hint="copy it again")
 
     def field(row: int, blank: int | None = None) -> int:
         return whole_number(lines[row - 1], blank)
@@ -86,7 +86,9 @@ def read_study(deck: Deck) -> Study:
     if not 1 <= field(4) <= 100:
         raise lines[3].error(f"a study cannot last {field(4)} years")
     if not field(22, 1):
-        deck.note("dger.dat gives starting storage by region, but each plant's own in confhd.dat is used.")
+        deck.note(
+            "dger.dat gives starting storage by region, but the storage of each plant in confhd.dat is used instead."
+        )
     if not 0 <= (discount_pct_per_year := lines[25].number(21, 27, 0)) <= 100:
         raise lines[25].error(f"the discount rate cannot be {discount_pct_per_year:g}%")
     return Study(

@@ -52,7 +52,7 @@ def tailraces(
             curve = _rising_fit(at_m3s, level_m)
             usual = at_m3s <= max(np.quantile(flows_m3s, 0.95), turbine_m3s)
             if (error_m := np.abs(polyval(at_m3s, curve) - level_m)[usual].max()) > _POOR_FIT_M:
-                repairs["The fit to polinjus.csv is off by over 0.5 m at usual flows"].append(
+                repairs["The fit to polinjus.csv has an error of over 0.5 m at usual flows"].append(
                     f"{entry} ({error_m:.1f} m)"
                 )
         elif any(any(curve) for _, curve in entry.tailraces):
@@ -67,8 +67,9 @@ def tailraces(
         terms = tuple(float(f"{c:.10g}") for c in np.trim_zeros(curve, "b")) or (0.0,)
         found[code] = terms, top_m3s if len(terms) > 1 else None
     deck.note(
-        f"Tailraces are {'one rising quartic fitted to polinjus.csv' if families else 'from hidr.dat'}, taken with the "
-        "lake below at 65% of its useful storage, and held flat from 10% above the highest flow on record."
+        f"Tailraces are {'one rising 4th-degree polynomial fitted to polinjus.csv' if families else 'from hidr.dat'}, "
+        "taken with the downstream reservoir at 65% of its useful storage, "
+        "and held constant from 10% above the highest flow on record."
     )
     for what, plants in repairs.items():
         deck.note(what, plants)
@@ -103,7 +104,7 @@ def _trusted_m3s(
         repairs["A tailrace curve that falls within the flows on record is held at its peak"].append(str(entry))
     if entry.productivity_mw_per_m3s_m and highest_m[-1] > entry.level_m(0.0) > level_m[0]:
         halfway_m = (entry.level_m(0.0) + np.interp(turbine_m3s, _GRID * top_m3s, highest_m)) / 2
-        repairs["A tailrace curve that climbs past the forebay is held where it has taken half the head"].append(
+        repairs["A tailrace curve that rises above the forebay is held constant once half the head is lost"].append(
             str(entry)
         )
         return max(round(float(np.interp(halfway_m, highest_m, _GRID * top_m3s))), 1.0)

@@ -72,7 +72,7 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
     if new:
         notes.append(f"New plants: {', '.join(ids[plant.id] for plant in new)}.")
     if absent:
-        notes.append(f"Plants that it no longer has: {', '.join(absent)}.")
+        notes.append(f"Plants that are no longer in the deck: {', '.join(absent)}.")
     return case, tuple(notes)
 
 

@@ -32,7 +32,8 @@ def reference_levels(deck: Deck, study: Study, real: dict[int, Entry]) -> dict[i
     if levels_m:
         deck.note(
             f"The monthly reference volumes set the level of {len(levels_m)} plant(s) that do not regulate, except "
-            "where modif.dat's CMONT does. Those of reservoirs are not used, since their level follows their storage."
+            "where modif.dat's CMONT sets it. The reference volumes of reservoirs are not used, "
+            "since their level follows their storage."
         )
     return levels_m
 

@@ -23,7 +23,7 @@ def converted_m3s(code: int | None, is_artificial: bool, natural: Flows, artific
     if code == PAULO_AFONSO:
         return np.fmax.reduce([natural(part) for part in ITS_RESERVOIRS]), "from its three reservoirs"
     if code == _SIMPLICIO and is_artificial:
-        return np.clip(artificial(_ANTA) - 90.0, 0.0, 340.0), "from Anta, less 90 m³/s and up to 340"
+        return np.clip(artificial(_ANTA) - 90.0, 0.0, 340.0), "from Anta, minus 90 m³/s and limited to 340 m³/s"
     if code in (_JORDAO, _SEGREDO) and is_artificial:
         tunnel_m3s = np.clip(natural(_JORDAO) - 10.0, 0.0, 173.5)
         flow_m3s = natural(code) + (tunnel_m3s if code == _SEGREDO else -tunnel_m3s)

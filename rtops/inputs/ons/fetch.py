@@ -97,7 +97,7 @@ def _fetch(session: requests.Session, source: Source, dataset: Dataset, year: in
 
 
 def _reason(error: requests.RequestException) -> str:
-    return "it did not answer in time" if "timed out" in str(error) else "the connection failed or was cut"
+    return "it did not answer in time" if "timed out" in str(error) else "the connection failed or was interrupted"
 
 
 def _not_fetched(url: str, reason: str) -> StoreError:

@@ -148,7 +148,7 @@ class _Gauges:
             found = estimates.converted_m3s(plant.code, plant.artificial_inflow, *flows)
             if found and not np.isnan(found[0]).all():
                 inflows.values[:, i] = found[0].round(3)
-                notes.append(f"{plant.id}: its inflow is worked out {found[1]}.")
+                notes.append(f"{plant.id}: its inflow is calculated {found[1]}.")
         return notes
 
 

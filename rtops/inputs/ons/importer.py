@@ -61,7 +61,7 @@ def import_files(
     if not len(case.inflows_m3s.values) and not first and not folder.exists():
         raise InputError("no such case folder", folder, hint="only daily hydrology files can make a new case")
     if not len(case.inflows_m3s.values):
-        cause = "\n".join(["no month has a whole inflow for every plant, so the case would have no history", *notes])
+        cause = "\n".join(["no month has a complete inflow for every plant, so the case would have no history", *notes])
         raise InputError(cause, folder, hint="add daily hydrology files that cover all its plants")
     update_case(before if len(before.inflows_m3s.values) else None, case, folder)
     return case, notes
@@ -102,11 +102,11 @@ def _with_inflows(case: Case, newer: Series, notes: list[str]) -> Case:
     kept = Series(merged.first + int(low), merged.values[low:high])
     given = newer.known_months()
     taken = [month for month in given if kept.first <= month <= kept.last]
-    notes.append(f"Inflows taken for {len(taken)} month(s); the case now has {kept.first} to {kept.last}.")
+    notes.append(f"Inflows taken for {len(taken)} month(s); the case now covers {kept.first} to {kept.last}.")
     if left := [month for month in given if month not in taken]:
         notes.append(
-            f"Inflows left out for {len(left)} month(s) between {left[0]} and {left[-1]}: a plant lacks them, "
-            "or they do not join on to the rest."
+            f"Inflows left out for {len(left)} month(s) between {left[0]} and {left[-1]}: "
+            "they are missing for some plant, or they are not continuous with the rest of the history."
         )
     return replace(case, inflows_m3s=kept, start=case.start if kept.last == old.last else None)
 
@@ -128,7 +128,7 @@ def _with_other(case: Case, table: Table, notes: list[str]) -> Case:
         ours = table.rows([k for k, cell in enumerate(table.text("plant")) if finder.knows(cell)])
         notes.append(f"Records taken from {len(ours)} of the {len(table)} rows of {Path(table.file).name}.")
         if others := [cell for cell in dict.fromkeys(table.text("plant")) if not finder.knows(cell)]:
-            notes.append(f"These are not plants of the case, or could be two of them: {', '.join(others[:40])}.")
+            notes.append(f"These are not plants of the case, or match more than one plant: {', '.join(others[:40])}.")
         return _with_records(case, read_long(ours, case.cascade, RECORD_COLUMNS)) if len(ours) else case
     if "month" in table.columns:
         flows = read_flows(table, case.cascade, history=case.inflows_m3s)

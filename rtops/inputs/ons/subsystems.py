@@ -111,7 +111,8 @@ def _days(table: Table, own: Sequence[str], notes: list[str]) -> Days:
                 found[subsystem, _COLUMNS[column]] |= dict.fromkeys(covered, sum(readings) / len(readings))
     if _BALANCE_THERMAL in numbers:
         notes.append(
-            "The energy balance counts biomass as thermal, so its thermal_mw is more than a deck's fleet gave."
+            "The energy balance counts biomass as thermal, "
+            "so its thermal_mw is more than the generation of a deck's thermal plants."
         )
     return found
 

@@ -52,7 +52,7 @@ def gunzipped(data: bytes, file: object) -> bytes:
     try:
         unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError("the gzip file is damaged or cut short", file, hint="copy it again") from error
+        raise InputError("the gzip file is damaged or truncated", file, hint="copy it again") from error
     if len(unpacked) > MAX_UNPACKED_BYTES:
         raise too_large(file, "unpacked, it is", MAX_UNPACKED_BYTES)
     return unpacked
@@ -100,7 +100,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     try:
         return tomllib.loads(text), text
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = "numbers take a decimal point, text takes straight quotes, and Windows paths take 'single' ones"
+        hint = "write numbers with a decimal point, text in straight quotes, and Windows paths in 'single' quotes"
         raise InputError(f"it is not valid TOML: {error}", path, hint=hint) from error
 
 

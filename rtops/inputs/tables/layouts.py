@@ -89,7 +89,7 @@ def _from_years(sheet: Sheet, january: int, file: str) -> list[Row]:
         sheet.titles.extend(text for name in names[1:] for text in (name, f"({name})") if text not in sheet.titles)
         if not (plant := names[0] if names else plant):
             raise InputError(
-                "no plant is named for this year", file, number, "add the plant, or give a row to each month"
+                "no plant is named for this year", file, number, "add the plant, or write one row for each month"
             )
         rows += [
             (number, [f"{year}-{k:02}", plant, cell]) for k, cell in enumerate(cells[january : january + 12], 1) if cell

@@ -81,7 +81,10 @@ def parse_number(cell: str, mark: str | None) -> float:
         if math.isfinite(number := float(text.replace(group, "").replace(",", "."))):
             return number
     elif _WRITTEN_WITH[group].fullmatch(text):
-        raise InputError(f"'{cell}' has the decimal mark '{group}', but the file uses '{mark}'", hint="use one mark")
+        raise InputError(
+            f"'{cell}' has the decimal mark '{group}', but the file uses '{mark}'",
+            hint="use the same decimal mark in the whole file",
+        )
     what = "NaN, not a number" if text.lower() == "nan" else "not a number"
     raise InputError(f"'{cell}' is {what}", hint="write a finite number, with no unit")
 

@@ -82,7 +82,9 @@ def _text_rows(text: str, delimiter: str, file: str, strict: bool) -> Iterable[R
             yield reader.line_num, [sys.intern(cell.strip().strip("\u200b")) for cell in cells]
     except csv.Error as error:
         if strict:
-            raise InputError(f"it is not a table: {error}", file, reader.line_num, "look for a stray quote") from error
+            raise InputError(
+                f"it is not a table: {error}", file, reader.line_num, "look for an extra quotation mark"
+            ) from error
 
 
 def _after_titles(rows: Iterable[Row], is_header: HeaderTest) -> Sheet:
@@ -118,7 +120,7 @@ def _workbook_rows(data: bytes, file: str, is_header: HeaderTest) -> Sheet:
         raise InputError("it is not a readable xlsx workbook", file, hint="save it again as .xlsx or CSV") from error
     if len(tables) > 1:
         names = ", ".join(sheet.title for sheet in tables)
-        raise InputError(f"several sheets hold a table: {names}", file, hint="keep one in each file")
+        raise InputError(f"several sheets hold a table: {names}", file, hint="keep one table in each file")
     return next(iter(tables.values()), Sheet([], []))
 
 

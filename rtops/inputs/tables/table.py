@@ -126,7 +126,9 @@ class Table:
         ):
             for index in np.flatnonzero(self.is_percent(key)).tolist():
                 self.fault(
-                    index, f"{self.headers[key]}: '{self.text(key)[index]}' is a percentage", "give the amount itself"
+                    index,
+                    f"{self.headers[key]}: '{self.text(key)[index]}' is a percentage",
+                    "give an absolute value, not a percentage",
                 )
         typed = [{cell for cell in self.text(key) if not isinstance(cell, Exact)} for key in keys]
         typed = [set[str]().union(*typed)] if are_alike else typed
@@ -166,14 +168,14 @@ def parse_table(data: bytes, file: str, conventions: Conventions = UNSTATED) -> 
         table.notes.append(f"Row(s) {', '.join(map(str, sorted(totals)[:8]))} hold totals or means, and are not used.")
     for index, (_, cells) in enumerate(body):
         if any(cells[len(header) :]):
-            hint = "a decimal comma needs ';' between columns" if delimiter == "," else "look for a stray separator"
+            hint = "a decimal comma needs ';' between columns" if delimiter == "," else "look for an extra separator"
             table.fault(index, f"the row has {len(cells)} cells, but the header has {len(header)}", hint)
         if (
             isinstance(cells, Unfinished)
             and not {"plant", "limit", "group"} & set(map(column_key, header))
             and any(header[len(cells) :])
         ):
-            table.fault(index, "the last row stops short, so the file may be cut off", "finish the row")
+            table.fault(index, "the last row is incomplete, so the file may be truncated", "complete the row")
         cells += [""] * (len(header) - len(cells))
     for k, (name, key) in enumerate(zip(header, column_keys(header), strict=True)):
         _add_column(table, name, key, k, [cells[k] for _, cells in body])
@@ -200,7 +202,7 @@ def _with_units(header: list[str], row: list[str], file: str, header_row: int) -
     for name, cell in zip_longest(header, row[: len(header)], fillvalue=""):
         own, below = units.split_unit(name)[1], units.unit_named(cell)
         if own and below and own != below:
-            raise InputError(f"'{name}' has the unit '{cell}' below it", file, header_row, "state one unit")
+            raise InputError(f"'{name}' has the unit '{cell}' below it", file, header_row, "give only one unit")
         is_named = name and below and not own and column_key(name) not in ("month", "plant", "value")
         merged.append(f"{name} ({cell.strip('()[]')})" if is_named else name)
     return merged

@@ -73,16 +73,24 @@ def check_deficit_steps(table: Table, grid: Grid) -> None:
     for index, step in enumerate(grid.deficit_steps):
         depth_pct[step.subsystem] += step.depth_pct
         if depth_pct[step.subsystem] > 100 + 1e-6:
-            table.fault(index, "the steps add up to more than the whole load", "give each step's own depth")
+            table.fault(
+                index,
+                "the steps add up to more than the whole load",
+                "give the depth of each step, not the cumulative depth",
+            )
         if step.cost_per_mwh < cost_before[step.subsystem]:
-            table.fault(index, "a deeper step costs less than the one before it", "list the steps from the cheapest")
+            table.fault(
+                index,
+                "a deeper step costs less than the one before it",
+                "list the steps from the cheapest to the most expensive",
+            )
         cost_before[step.subsystem] = step.cost_per_mwh
 
 
 def check_groups(table: Table, grid: Grid) -> None:
     for index, term in enumerate(grid.groups):
         if sum(map(bool, (term.plant, term.thermal, term.source or term.sink))) != 1:
-            table.fault(index, "a row names one member", "fill in plant, or thermal, or source and sink")
+            table.fault(index, "each row must name exactly one member", "fill in plant, or thermal, or source and sink")
         elif (term.source or term.sink) and (term.source, term.sink) not in grid.directions:
             table.fault(index, f"there is no line from {term.source} to {term.sink}", "add it to interchange.csv")
 

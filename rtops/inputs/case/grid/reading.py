@@ -49,7 +49,7 @@ def read_grid(
         for names in (regions, subsystems):
             if cell in names:
                 return names.find(cell)
-        raise InputError(f"unknown region '{cell}'", hint="name a subsystem, or some plants' `region`")
+        raise InputError(f"unknown region '{cell}'", hint="use a subsystem, or a `region` that is set in plants.toml")
 
     known: dict[str, Finder] = {
         **dict.fromkeys(("subsystem", "source", "sink"), subsystems.find),
@@ -85,7 +85,7 @@ def read_grid(
                 raise InputError(faults) from None
     cascade = _placed(cascade, grid, subsystems, regions, folder / "plants.toml", faults)
     if not grid.deficit_cost_per_mwh and not grid.deficit_steps:
-        hint = "add it to the [case] table: it is what a MWh of unmet load costs"
+        hint = "add it to the [case] table: it is the cost of one MWh of unmet load"
         faults.append(Fault("a case with a grid needs deficit_cost_per_mwh", str(folder / "plants.toml"), hint=hint))
     if faults or (faults := list(_loose_ends(grid, cascade, folder))):
         raise InputError(faults)

@@ -88,7 +88,7 @@ def read_factors(section: list[Line], study: Study, count: int, yearly: Columns 
         elif owners:
             owners[-1][2].append(line)
         else:
-            raise line.error("no line above says whose factors these are")
+            raise line.error("these factors have no heading line above them")
     factors = {}
     for owner, codes, rows in owners:
         if rows and "." in rows[0].cut(0, 7):

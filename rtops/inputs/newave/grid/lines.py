@@ -25,7 +25,10 @@ def read_lines(
     """`generating` is the subsystems that have plants."""
     mean_mw = _mean_limits(deck, study, system, subsystems)
     ends = {code for code, name in subsystems.ids.items() if code in subsystems.loaded or name in generating}
-    deck.note("Junctions that lead nowhere are left out", [subsystems.ids[code] for code in _prune(mean_mw, ends)])
+    deck.note(
+        "Junctions that lead to no other subsystem are left out",
+        [subsystems.ids[code] for code in _prune(mean_mw, ends)],
+    )
     losses = _read_losses(deck, study, blocks) if study.switches.line_losses else {}
     rows, flat = [], []
     for direction, limit_mw in mean_mw.items():
@@ -36,7 +39,7 @@ def read_lines(
         loss_pct = 100 * losses.get(direction, np.full(max_mw.shape, np.nan))
         for period, block, (most, loss) in block_rows(study, blocks.names, np.stack([max_mw, loss_pct], axis=-1)):
             rows.append(Line(source, sink, most, loss, period, block))
-    deck.note("patamar.dat has no factors for these lines, so all blocks are alike", flat)
+    deck.note("patamar.dat has no factors for these lines, so all load blocks have the same limit", flat)
     return tuple(rows)
 
 

@@ -38,7 +38,11 @@ def read_loads(
             small_mw[code] = small_mw.get(code, 0.0) + blocks.spread(source_mw, factors)
         if factors is None and len(blocks) > 1 and source_mw.any():
             flat.append(f"{subsystems.ids[code]} {years.heading.cut(10, 31)}".strip())
-    deck.note("patamar.dat has no factors for these plants that are not simulated, so all blocks are alike", flat)
+    deck.note(
+        "patamar.dat has no factors for these plants that are not simulated, "
+        "so their generation is the same in all load blocks",
+        flat,
+    )
     _require_load(deck, study, np.sum(list(mean_mw.values()), axis=0))
     rows = []
     for code in subsystems.loaded:
@@ -65,8 +69,8 @@ def read_demand(deck: Deck, study: Study, system: SystemFile, thermal_mw: Array)
     _require_load(deck, study, total_mw)
     deck.note(
         "sistema.dat has no subsystems or deficit costs, so the case has one demand and no grid. Total demand is load "
-        f"less the plants that are not simulated: {total_mw[0]:,.0f} MW in {study.start}. The demand on hydro is that "
-        f"less {thermal_mw[0]:,.0f} MW of available thermal capacity."
+        f"minus the plants that are not simulated: {total_mw[0]:,.0f} MW in {study.start}. The demand on hydro is that "
+        f"total minus {thermal_mw[0]:,.0f} MW of available thermal capacity."
     )
     demand = {"demand_mw": np.fmax(total_mw - thermal_mw, 0.0), "total_demand_mw": total_mw}
     return {name: Series(study.start, values.round(1)) for name, values in demand.items()}

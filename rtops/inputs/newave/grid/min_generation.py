@@ -38,9 +38,9 @@ def read_min_generation(
         if (least_mw > in_every_block_mw[:, None]).any():
             group.bounds_mw[:, :, LOWER], group.outlasts_study = least_mw, True
             groups.append(group)
-    deck.note("A minimum generation that lies above the plant's available power is lowered to it", lowered)
+    deck.note("A minimum generation that is above the plant's available power is lowered to that power", lowered)
     deck.note(
-        "ghmin.dat's records for plants that the case lacks are not used", [str(c) for c in steps if c not in real]
+        "ghmin.dat's records for plants that are not in the case are not used", [str(c) for c in steps if c not in real]
     )
     return limits, groups
 

@@ -65,5 +65,7 @@ def read_storage_curves(
             rows.append(StoredEnergyLimit(regions[code].id, float(pct), period))
     deck.note("curva.dat's curves for regions that have no plants are not used", empty)
     if rows and penalties:
-        deck.note("curva.dat's curves are soft minimums, ranked as rtops ranks its own. Its penalties are not used.")
+        deck.note(
+            "curva.dat's curves are soft minimums, with the priority set in rtops. The file's penalties are not used."
+        )
     return tuple(rows)

@@ -35,7 +35,8 @@ def read_line_groups(deck: Deck, study: Study, blocks: LoadBlocks, members: Memb
         group.bounds_mw[months, :, UPPER] = np.where(limits_mw == _NO_LIMIT, np.nan, np.nan_to_num(limits_mw))
         group.label = group.label or _comment(line, 21 + 8 * len(blocks))
     deck.note(
-        f"{deck.file_name('agrint')} has blank limits, which NEWAVE and rtops read as zero: check that they are meant",
+        f"{deck.file_name('agrint')} has blank limits, which NEWAVE and rtops read as zero: "
+        "check that this is intended",
         [f"{group.id} (row {row})" for group, row in blank],
     )
     return list(groups.values())
@@ -74,7 +75,7 @@ def read_lng_commitments(
         elif plants:
             plants[-1][1].append(line)
         else:
-            raise line.error("no line above says whose commitment this is")
+            raise line.error("this commitment has no line above it that names its thermal plant")
     groups, clipped, absent = [], [], []
     for heading, rows in plants:
         code, lead_months = int(heading.number(0, 5)), int(heading.number(19, 23))
@@ -92,7 +93,7 @@ def read_lng_commitments(
             if not np.allclose(possible_mw, ordered_mw, atol=0.1):
                 clipped.append(f"{plant} in {study.start + t}")
         groups.append(group)
-    deck.note("LNG commitments outside the plant's bounds are brought within them", clipped)
+    deck.note("LNG commitments outside the plant's bounds are adjusted to the nearest bound", clipped)
     deck.note("LNG commitments of plants that are not in the study are not used", absent)
     return groups
 

@@ -74,7 +74,7 @@ def read_fleet(deck: Deck, study: Study) -> dict[int, ThermalPlant]:
         if status == "NC":
             continue
         if code not in constants:
-            raise truncated(deck, "term", f"thermal plant {code} of conft.dat is not in it")
+            raise truncated(deck, "term", f"thermal plant {code} of conft.dat is not in this file")
         fleet[code] = _plant(line, code, status, constants[code], study)
         fleet[code].planned_outage_pct[maintained] = 0.0
     if constants and not listed:
@@ -84,7 +84,7 @@ def read_fleet(deck: Deck, study: Study) -> dict[int, ThermalPlant]:
     if study.switches.maintenance_years:
         _apply_maintenance(deck, study, fleet, maintained.stop)
     deck.note(
-        "A thermal minimum that lies above the available power is lowered to it",
+        "A thermal minimum that is above the available power is lowered to that power",
         [str(p) for p in fleet.values() if ((p.least_mw > p.max_mw + _ROUNDING_MW) & (p.max_mw > 0)).any()],
     )
     return fleet
@@ -137,7 +137,7 @@ def _apply_changes(deck: Deck, study: Study, fleet: dict[int, ThermalPlant], lis
             unknown.add(keyword)
     deck.note("expt.dat's keywords that are unknown to rtops and are not applied", sorted(unknown))
     deck.note(
-        "expt.dat's records for plants that conft.dat lacks are not used", list(map(str, sorted(changed - listed)))
+        "expt.dat's records for plants that are not in conft.dat are not used", list(map(str, sorted(changed - listed)))
     )
     in_service = [plant for plant in fleet.values() if plant.status in ("EX", "EE")]
     unlisted = [str(plant) for plant in in_service if plant.status == "EE" and plant.code not in changed]
@@ -149,9 +149,9 @@ def _apply_changes(deck: Deck, study: Study, fleet: dict[int, ThermalPlant], lis
         )
     if len(unlisted) > max(_MOST_SHARE_UNLISTED * len(in_service), 1):
         raise truncated(
-            deck, "expt", f"{len(unlisted)} plants that conft.dat marks EE have no record, as {unlisted[0]}"
+            deck, "expt", f"{len(unlisted)} plants that conft.dat marks EE have no record, for example {unlisted[0]}"
         )
-    deck.note("These thermal plants have no record in expt.dat, and so no power", unlisted)
+    deck.note("These thermal plants have no record in expt.dat, so they have no available power", unlisted)
 
 
 def _apply_maintenance(deck: Deck, study: Study, fleet: dict[int, ThermalPlant], maintained_months: int) -> None:
