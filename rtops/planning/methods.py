@@ -16,7 +16,7 @@ from rtops.planning.settings import Method
 from rtops.planning.solvers import nlp
 from rtops.planning.solvers.highs import LinearSolver
 from rtops.planning.solvers.lp import Start, solve_lp
-from rtops.planning.solvers.program import OutOfTime, Solution, SolveFailed
+from rtops.planning.solvers.program import OutOfTime, Program, Solution, SolveFailed
 from rtops.planning.solvers.slp import solve_slp
 from rtops.system.series import Array
 
@@ -85,7 +85,7 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
         if inputs.may_have_surplus and screening.is_large(problem):
-            return nlp.solve_nlp(program, start, nlp.LARGE_GRID, cost_scale, deadline)
+            return _on_a_large_grid(program, start, cost_scale, deadline)
         if not screening.is_worth_it(problem, start):
             return nlp.solve_nlp(program, start, nlp.BOLD, cost_scale, deadline)
         bounds = screening.narrowed(problem, start)
@@ -97,6 +97,17 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     except SolveFailed:
         pass
     return nlp.solve_nlp(program, start, nlp.CAREFUL, cost_scale, deadline)
+
+
+def _on_a_large_grid(program: Program, start: Start, cost_scale: float, deadline: float) -> Solution:
+    """Each pass leaves out fewer rows than the one before, so it ends."""
+    left_out = screening.rows_to_spare(program, start.solution)
+    while True:
+        fewer_rows = replace(start, bounds=start.bounds.without(left_out))
+        solution = nlp.solve_nlp(program, fewer_rows, nlp.LARGE_GRID, cost_scale, deadline)
+        if not screening.breaks_any(program, left_out, solution):
+            return solution
+        left_out &= screening.rows_to_spare(program, solution)
 
 
 def _refine(problem: Problem, start: Start, refiner: Refiner) -> Solution:

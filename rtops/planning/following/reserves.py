@@ -61,7 +61,8 @@ class Reserves:
 
     @cached_property
     def as_ordered(self) -> Flows:
-        return self._flows(self.ordered_hm3, self.floor_hm3)
+        end_hm3, release_hm3 = self._routed(self.ordered_hm3, self.floor_hm3)
+        return Flows(end_hm3, release_hm3, self._generation_mw(end_hm3, release_hm3, np.arange(len(self.area))))
 
     def called(self, call: Array) -> Flows:
         """`call` is by scenario and subsystem, after any other axes."""
@@ -77,7 +78,13 @@ class Reserves:
             np.fmax(self.ordered_hm3, (ordered.release_hm3 + change_hm3) * (change_hm3 > 0)),
             np.fmin(self.ordered_hm3, ordered.release_hm3 + change_hm3),
         )
-        return self._flows(wanted_hm3, self._called_floor_hm3)
+        end_hm3, release_hm3 = self._routed(wanted_hm3, self._called_floor_hm3)
+        # The heads take most of the time, and a call leaves many plants as they were.
+        differs = (release_hm3 != ordered.release_hm3) | (end_hm3 != ordered.end_hm3)
+        moved = np.flatnonzero(differs.reshape(-1, len(self.area)).any(axis=0))
+        generation_mw = np.broadcast_to(ordered.generation_mw, end_hm3.shape).copy()
+        generation_mw[..., moved] = self._generation_mw(end_hm3, release_hm3, moved)
+        return Flows(end_hm3, release_hm3, generation_mw)
 
     def beyond_plan_mw(self, flows: Flows) -> Array:
         """By scenario: what the water that would end in store beyond the plan's could give in this month."""
@@ -130,7 +137,8 @@ class Reserves:
     def _premium(self, first_cost: Array, sign: float) -> Array:
         return np.clip(sign * (self.cost_per_mwh - first_cost[..., self.area]) / self.usual_cost_per_mwh, 0.0, 1.0)
 
-    def _flows(self, wanted_hm3: Array, floor_hm3: Array) -> Flows:
+    def _routed(self, wanted_hm3: Array, floor_hm3: Array) -> tuple[Array, Array]:
+        """Ending storages and releases."""
         window, stores = self.window, self.window.cascade.has_reservoir
 
         def release(i: int, water_hm3: Array) -> Array:
@@ -144,11 +152,15 @@ class Reserves:
         )
         water_hm3, release_hm3 = route(window.cascade, own_hm3, release)
         end_hm3 = np.fmax(water_hm3 - release_hm3, np.fmin(self.start_hm3, window.cascade.column("min_storage_hm3")))
-        outflow_m3s = release_hm3 / self._to_hm3
-        turbined_m3s = np.fmin(outflow_m3s, window.max_turbine_m3s[self.t])
-        head_hm3 = window.head_storage_hm3(self.start_hm3, end_hm3)
-        power_mw = self._physics.generation_mw(head_hm3, turbined_m3s, outflow_m3s - turbined_m3s)
-        return Flows(end_hm3, release_hm3, np.clip(power_mw, 0.0, self.capacity_mw))
+        return end_hm3, release_hm3
+
+    def _generation_mw(self, end_hm3: Array, release_hm3: Array, plants: Index) -> Array:
+        outflow_m3s = release_hm3[..., plants] / self._to_hm3
+        turbined_m3s = np.fmin(outflow_m3s, self.window.max_turbine_m3s[self.t, plants])
+        head_hm3 = self.window.head_storage_hm3(self.start_hm3[..., plants], end_hm3[..., plants])
+        physics = self._physics.mapped(lambda constants: constants[plants])
+        power_mw = physics.generation_mw(head_hm3, turbined_m3s, outflow_m3s - turbined_m3s)
+        return np.asarray(np.clip(power_mw, 0.0, self.capacity_mw[plants]))
 
     @cached_property
     def _called_floor_hm3(self) -> Array:

@@ -12,7 +12,7 @@ from rtops.planning.model.grid.network import money_terms
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
-from rtops.planning.solvers.program import ABSENT, Number
+from rtops.planning.solvers.program import ABSENT, Number, sum_of_squares
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation
 
@@ -65,7 +65,7 @@ class Objective:
         v.builder.add(rows, over)
         v.builder.add(rows, under, -1.0)
         square = v.builder.curve(
-            where, lambda _, a, b: a * a + b * b, [[(1.0, over)], [(1.0, under)]], (typical, typical), is_square=True
+            where, sum_of_squares, [[(1.0, over)], [(1.0, under)]], (typical, typical), is_square=True
         )
         return [(square, np.where(square == ABSENT, 0.0, weight))], 0.0
 

@@ -2,6 +2,9 @@
 
 Where the LP's turbines have room to spare, spill is fixed at zero, and a bound on flow that is sure to respect
 capacity replaces equation 9. Both only restrict, so the answer is always feasible.
+
+On a grid, the sums of many plants' peak power or stored energy take half of the time, and few of them bind. Those
+with room to spare in the LP's plan are left out, and are put back if the answer breaks them.
 """
 
 from __future__ import annotations
@@ -12,13 +15,16 @@ import numpy as np
 
 from rtops.planning.model.problem import Problem
 from rtops.planning.solvers.lp import Start
-from rtops.planning.solvers.program import ABSENT, Bounds, Solution
+from rtops.planning.solvers.program import ABSENT, Bounds, Program, Solution
+from rtops.system.series import Mask
 
 SMALLEST_CELLS = 1500  # plant-months; a smaller problem is quick as it is
 ROOM_SHARE = 0.9  # of the flow that is sure to respect capacity
 MOST_LOSS = 5e-5  # of the objective
 _ROW_TOLERANCE = 0.01  # hm³, m³/s or MW
 _LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to move, to estimate the loss
+_MANY_CURVES = 6  # in a row that is worth leaving out
+_SPARE_SHARE = 0.3  # of the size of a row's terms
 
 
 def is_large(problem: Problem) -> bool:
@@ -71,3 +77,15 @@ def stands(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -
     reduced_costs = ((start.cost - solution.duals @ program.matrix) @ tangents)[cut]
     move = np.fmin(_LIKELY_MOVE * program.scale[cut], start.bounds.upper[cut] - bounds.upper[cut])
     return bool(np.fmax(-reduced_costs, 0.0) @ move <= MOST_LOSS * abs(program.cost @ solution.x))
+
+
+def rows_to_spare(program: Program, solution: Solution) -> Mask:
+    """The long, curved inequalities that are far from binding."""
+    bounds, x = program.bounds, program.exact(solution.x)
+    is_long = (program.matrix != 0) @ program.is_curve.astype(int) >= _MANY_CURVES
+    has_room = -program.excess(bounds, x) > _SPARE_SHARE * (abs(program.matrix) @ np.abs(x)) / 2
+    return np.asarray(is_long & has_room & (bounds.row_lower < bounds.row_upper))
+
+
+def breaks_any(program: Program, rows: Mask, solution: Solution) -> bool:
+    return bool((program.excess(program.bounds, solution.x)[rows] > _ROW_TOLERANCE).any())

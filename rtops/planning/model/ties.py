@@ -8,6 +8,7 @@ import numpy as np
 
 from rtops.planning.model.objectives import Objective
 from rtops.planning.model.variables import Variables
+from rtops.planning.solvers.program import sum_of_squares
 from rtops.system.series import Array
 
 # Of the true gain from head. For the LP's own plan it is enough to break ties, and too little to make it another
@@ -36,9 +37,7 @@ def steady_releases(v: Variables) -> None:
     cost = np.where(is_bare, BARE_DAM_CHANGE_COST, CHANGE_COST)
     cost_per_m3s = cost * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
     if inputs.settings.method == "nlp":  # a square needs no rows, and leaves the LP that starts it quick
-        square = builder.curve(
-            where, lambda _, change: change * change, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True
-        )
+        square = builder.curve(where, sum_of_squares, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True)
         builder.charge(square, cost_per_m3s / usual_m3s)
         return
     rows = builder.rows(0.0, 0.0, where)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rtops.planning.model.grid.network import Network, Pools, define_network
 from rtops.planning.model.inputs import PlanInputs
-from rtops.planning.solvers.program import Argument, Builder, Number
+from rtops.planning.solvers.program import Argument, Builder, Cut, Formula, Number
 from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics
 from rtops.system.series import Array, Index, Mask
@@ -87,7 +86,7 @@ class Variables:
         physics, typical = self.inputs.window.physics, self.typical_storage_hm3
         level = physics.evaporation_hm3(typical)
         slope = physics.evaporation_hm3(typical + 0.5) - physics.evaporation_hm3(typical - 0.5)
-        formula = self._on_cells(Physics.evaporation_hm3, self.evaporates)
+        formula = self._physical(Physics.evaporation_hm3)
         return self.builder.curve(self.evaporates, formula, [self._storage_at(0.5)], [slope], level - slope * typical)
 
     @cached_property
@@ -124,12 +123,15 @@ class Variables:
         """The same for a penalty, which is discounted like the costs that it is weighed against."""
         return self.lateness * self.inputs.discount
 
-    def _power(self, formula: Callable[..., Any], slopes: tuple[Number, ...]) -> Index:
-        return self.builder.curve(self.generates, self._on_cells(formula, self.generates), self.head_arguments, slopes)
+    def _power(self, formula: Formula, slopes: tuple[Number, ...]) -> Index:
+        return self.builder.curve(self.generates, self._physical(formula), self.head_arguments, slopes)
 
     def _storage_at(self, ending_share: float) -> Argument:
         return [(1 - ending_share, self.storage_start_hm3), (ending_share, self.storage_end_hm3)]
 
-    def _on_cells(self, formula: Callable[..., Any], where: Mask) -> Callable[..., Any]:
-        physics = self.inputs.window.physics.mapped(lambda constants: constants[where])
-        return lambda xp, *arguments: formula(physics, *arguments, xp)
+    def _physical(self, formula: Formula) -> Callable[[Cut], Formula]:
+        def formula_of(cut: Cut) -> Formula:
+            physics = self.inputs.window.physics.mapped(cut)
+            return lambda xp, *arguments: formula(physics, *arguments, xp)
+
+        return formula_of

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import highspy
 import numpy as np
 
+from rtops.planning.solvers.parts import Part, independent_parts
 from rtops.planning.solvers.program import Bounds, Line, Program, Solution, SolveFailed
 from rtops.system.series import Array
 
 _DUAL, _PRIMAL = 1, 4
 _DEVEX = 1
+_LEAST_COLUMNS = 2000  # of a part that is worth a solver of its own
 
 
 class Infeasible(SolveFailed):
@@ -20,34 +24,67 @@ class Infeasible(SolveFailed):
 
 
 class LinearSolver:
-    """Takes and gives full-length vectors. HiGHS sees only the columns that are free to move."""
+    """Takes and gives full-length vectors. HiGHS sees only the columns that are free to move.
+
+    Independent parts are solved at the same time. The answer does not depend on the number of cores.
+    """
 
     def __init__(self, program: Program, solver: str, is_network: bool = True) -> None:
         self._program = program
-        self._free = np.flatnonzero(program.bounds.lower < program.bounds.upper)
-        self._fixed = np.where(program.bounds.lower < program.bounds.upper, 0.0, program.bounds.lower)
-        self._highs = highspy.Highs()
-        self._set(output_flag=False, threads=1, solver=solver)
-        if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
-            self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
-        self._basis: Any = None
+        is_free = program.bounds.lower < program.bounds.upper
+        self._fixed = np.where(is_free, 0.0, program.bounds.lower)
+        parts = independent_parts(program, np.arange(program.matrix.shape[0]), np.flatnonzero(is_free), _LEAST_COLUMNS)
+        self._parts = [_PartSolver(part, solver, is_network) for part in parts]
         self.reduced_costs: Array = np.zeros(len(program.cost))
 
     def linearise(self, lines: Sequence[Line]) -> None:
         self._substitution, self._offset = self._program.substitution(lines)
         matrix = self._program.matrix @ self._substitution
         self._row_shift = self._program.matrix @ self._offset + matrix @ self._fixed
-        self._matrix = matrix.tocsc()[:, self._free]
+        for part in self._parts:
+            part.matrix = matrix[part.rows].tocsc()[:, part.columns]
 
     def solve(self, cost: Array, bounds: Bounds, only_cost_changed: bool = False) -> Solution:
         """The solution's curves hold their linearised values. Primal simplex suits a last solution that still fits."""
-        self._set(simplex_strategy=_PRIMAL if only_cost_changed else _DUAL)
-        matrix, free, highs = self._matrix, self._free, self._highs
+        cost = cost @ self._substitution
+        shifted = Bounds(
+            bounds.lower, bounds.upper, bounds.row_lower - self._row_shift, bounds.row_upper - self._row_shift
+        )
+
+        def solve_part(part: _PartSolver) -> tuple[Any, int]:
+            return part.solve(cost, shifted, _PRIMAL if only_cost_changed else _DUAL)
+
+        if len(self._parts) == 1:
+            answers = [solve_part(self._parts[0])]
+        else:
+            with ThreadPoolExecutor(os.cpu_count()) as threads:  # HiGHS releases Python's lock while it runs
+                answers = list(threads.map(solve_part, self._parts))
+        x, duals = self._fixed.copy(), np.zeros(len(self._row_shift))
+        for part, (found, _) in zip(self._parts, answers, strict=True):
+            x[part.columns], self.reduced_costs[part.columns] = found.col_value, found.col_dual
+            duals[part.rows] = found.row_dual
+        return Solution(self._substitution @ x + self._offset, duals, sum(iterations for _, iterations in answers))
+
+
+class _PartSolver:
+    def __init__(self, part: Part, solver: str, is_network: bool) -> None:
+        self.rows, self.columns = part.rows, part.columns
+        self.matrix: Any = None
+        self._basis: Any = None
+        self._highs = highspy.Highs()
+        self._set(output_flag=False, threads=1, solver=solver)
+        if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
+            self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
+
+    def solve(self, cost: Array, bounds: Bounds, strategy: int) -> tuple[Any, int]:
+        """HiGHS's solution, and its iterations."""
+        self._set(simplex_strategy=strategy)
+        matrix, rows, columns, highs = self.matrix, self.rows, self.columns, self._highs
         highs.passModel(
-            len(free), matrix.shape[0], matrix.nnz, 1, 1, 0.0,  # by columns; minimise; no offset
-            (cost @ self._substitution)[free], bounds.lower[free], bounds.upper[free],
-            bounds.row_lower - self._row_shift, bounds.row_upper - self._row_shift,
-            matrix.indptr, matrix.indices, matrix.data, np.zeros(len(free), dtype=np.int32),
+            len(columns), len(rows), matrix.nnz, 1, 1, 0.0,  # by columns; minimise; no offset
+            cost[columns], bounds.lower[columns], bounds.upper[columns],
+            bounds.row_lower[rows], bounds.row_upper[rows],
+            matrix.indptr, matrix.indices, matrix.data, np.zeros(len(columns), dtype=np.int32),
         )  # fmt: skip
         if self._basis is not None:
             highs.setBasis(self._basis)  # passModel drops it
@@ -59,13 +96,9 @@ class LinearSolver:
             if self._basis is None:
                 raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
             self._basis = None  # an ill-conditioned basis can stall a warm start
-            return self.solve(cost, bounds)
-        found, info = highs.getSolution(), highs.getInfo()
-        self._basis = highs.getBasis()
-        x = self._fixed.copy()
-        x[free], self.reduced_costs[free] = found.col_value, found.col_dual
-        iterations = info.simplex_iteration_count + info.ipm_iteration_count
-        return Solution(self._substitution @ x + self._offset, np.array(found.row_dual), iterations)
+            return self.solve(cost, bounds, _DUAL)
+        info, self._basis = highs.getInfo(), highs.getBasis()
+        return highs.getSolution(), info.simplex_iteration_count + info.ipm_iteration_count
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():

@@ -10,11 +10,14 @@ import numpy as np
 
 from rtops.planning.solvers.expressions import functions_of
 from rtops.planning.solvers.lp import Start
+from rtops.planning.solvers.parts import independent_parts
 from rtops.planning.solvers.program import OutOfTime, Program, Solution, SolveFailed
-from rtops.planning.solvers.reduction import reduce
+from rtops.planning.solvers.reduction import Reduced, reduce
+from rtops.system.series import Array
 
 ca.load_nlpsol("ipopt")  # now, with the other imports, and not in the first solve
 
+_LEAST_COLUMNS = 5000  # of a part that is worth functions of its own
 _CASADI_OPTIONS: dict[str, Any] = {
     "print_time": False,
     "calc_lam_p": False,
@@ -42,22 +45,48 @@ CAREFUL = {
 }
 # The model is nearly linear, so Mehrotra's steps with no line search mostly converge, and in fewer iterations.
 BOLD = CAREFUL | {"mu_oracle": "probing", "corrector_type": "affine", "accept_every_trial_step": "yes", "max_iter": 60}
+# IPOPT starts from the LP's prices as well as its plan, both pushed well inside their bounds.
+_FROM_PRICES = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 0.01,
+    "warm_start_bound_frac": 0.01,
+    "warm_start_slack_bound_push": 0.01,
+    "warm_start_slack_bound_frac": 0.01,
+    "warm_start_mult_bound_push": 0.1,
+}
 # A large problem would spend half its iterations on the last 0.002% of the objective, among near ties.
-BRIEF = BOLD | {
-    "acceptable_iter": 1,
-    "acceptable_tol": 0.1,
-    "acceptable_compl_inf_tol": 1e-4,
-    "acceptable_constr_viol_tol": 1e-5,
-    "acceptable_obj_change_tol": 1e-5,
-}
+BRIEF = (
+    CAREFUL
+    | _FROM_PRICES
+    | {
+        "mehrotra_algorithm": "yes",  # the steps of BOLD, with one solve fewer for each
+        "least_square_init_primal": "no",
+        "alpha_for_y": "primal",
+        "max_iter": 60,
+        "acceptable_iter": 1,
+        "acceptable_tol": 0.1,
+        "acceptable_compl_inf_tol": 1e-4,
+        "acceptable_constr_viol_tol": 1e-5,
+        "acceptable_obj_change_tol": 1e-5,
+    }
+)
 # Bold steps stumble on a large grid. Its last digits are ties, but its prices need the solver near the optimum.
-LARGE_GRID = CAREFUL | {
-    "tol": 1e-2,
-    "compl_inf_tol": 1e-5,
-    "constr_viol_tol": 1e-6,
-    "max_iter": 200,
-    "mumps_pivot_order": 2,
-}
+LARGE_GRID = (
+    CAREFUL
+    | _FROM_PRICES
+    | {
+        "tol": 1e-2,
+        "compl_inf_tol": 1e-5,
+        "constr_viol_tol": 1e-6,
+        "max_iter": 200,
+        # In a drought the adaptive barrier falls to nothing at once, and the steps then crawl along the bounds.
+        "mu_strategy": "monotone",
+        "mu_init": 0.003,
+        "mu_superlinear_decrease_power": 1.1,
+        "barrier_tol_factor": 100,
+        "mumps_pivot_order": 2,
+    }
+)
 
 
 def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scale: float, deadline: float) -> Solution:
@@ -66,22 +95,47 @@ def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scal
     reduced = reduce(program, bounds, x)
     if not len(reduced.free):
         return Solution(x, start.solution.duals, 0)
-    nlp, derivatives = functions_of(program, reduced, start.cost * cost_scale, convex=options is BRIEF)
+    duals = np.where(np.isinf(bounds.row_lower) & np.isinf(bounds.row_upper), 0.0, start.solution.duals)
+    cost, lp_duals = start.cost * cost_scale, start.solution.duals * cost_scale
+    found, iterations = reduced.base.copy(), 0
+    # Together, independent parts would all take steps as short as the hardest one's.
+    for part in independent_parts(program, reduced.rows, reduced.free, _LEAST_COLUMNS):
+        is_used = (abs(program.matrix[part.rows]).sum(axis=0) > 0) | (cost != 0)
+        own = program.with_curves(part.curves[is_used[part.curves]])
+        answer = _solve_part(own, reduced.cut_to(part), cost, Solution(x, lp_duals, 0), options, deadline)
+        found[part.columns], duals[part.rows] = answer.x, answer.duals / cost_scale
+        iterations = max(iterations, answer.iterations)
+    return Solution(program.exact(found), duals, iterations)
+
+
+def _solve_part(
+    program: Program, reduced: Reduced, cost: Array, start: Solution, options: dict[str, Any], deadline: float
+) -> Solution:
+    """Gives the values of its free columns, and the duals of its rows."""
+    nlp, derivatives = functions_of(program, reduced, cost, convex=options is BRIEF)
     ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
     solver = ca.nlpsol("rtops", "ipopt", nlp, _CASADI_OPTIONS | derivatives | {"ipopt": ipopt})
+    base, scale = reduced.base[reduced.free], program.scale[reduced.free]
     found = solver(
-        x0=((x - reduced.base) / program.scale)[reduced.free],
+        x0=(start.x[reduced.free] - base) / scale,
         lbx=reduced.bounds.lower,
         ubx=reduced.bounds.upper,
         lbg=reduced.bounds.row_lower,
         ubg=reduced.bounds.row_upper,
+        **(_multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}),
     )
     stats = solver.stats()
     _check(stats)
-    duals = np.where(np.isinf(bounds.row_lower) & np.isinf(bounds.row_upper), 0.0, start.solution.duals)
-    duals[reduced.rows] = -found["lam_g"].full().ravel() * reduced.row_scale / cost_scale
-    x = program.exact(reduced.base + reduced.expand @ found["x"].full().ravel())
-    return Solution(x, duals, stats["iter_count"])
+    duals = -found["lam_g"].full().ravel() * reduced.row_scale
+    return Solution(base + scale * found["x"].full().ravel(), duals, stats["iter_count"])
+
+
+def _multipliers(program: Program, reduced: Reduced, cost: Array, lp_duals: Array) -> dict[str, Array]:
+    """The LP's duals and reduced costs, in the scale and with the signs of the NLP."""
+    duals = lp_duals[reduced.rows]
+    lines, _ = program.substitution([curve.line for curve in program.curves])
+    reduced_costs = (cost - duals @ program.matrix[reduced.rows]) @ lines @ reduced.expand
+    return {"lam_g0": -duals / reduced.row_scale, "lam_x0": -reduced_costs}
 
 
 def _check(stats: dict[str, Any]) -> None:

@@ -20,6 +20,8 @@ from rtops.system.series import Array, Index, Mask
 ABSENT = -1  # in an array of rows or columns: this cell has none
 Number = Array | float
 Argument = Sequence[tuple[float, Index]]  # a weighted sum of columns, cell by cell
+Formula = Callable[..., Any]
+Cut = Callable[[Array], Array]  # from an array that spans a block, the values of some cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +34,31 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """columns = formula(xp, *arguments), where `xp` is NumPy or CasADi. `line` is the LP's stand-in."""
+    """columns = formula(xp, *arguments), where `xp` is NumPy or CasADi. `line` is the LP's stand-in.
+
+    `formula_of` gives the formula for any of the cells, by cutting its constants to them.
+    """
 
     columns: Index
     arguments: tuple[Argument, ...]
-    formula: Callable[..., Any]
+    formula_of: Callable[[Cut], Formula]
+    cut: Cut
     line: Line
     is_square: bool = False
+
+    @cached_property
+    def formula(self) -> Formula:
+        return self.formula_of(self.cut)
+
+    def on(self, cells: Mask) -> Curve:
+        """The same curve, with only these cells."""
+        return replace(
+            self,
+            columns=self.columns[cells],
+            arguments=tuple([(weight, columns[cells]) for weight, columns in each] for each in self.arguments),
+            cut=lambda constants: self.cut(constants)[cells],
+            line=Line(self.line.offset[cells], tuple(slope[cells] for slope in self.line.slopes)),
+        )
 
     def arguments_at(self, x: Array) -> list[Array]:
         return [np.sum([weight * x[columns] for weight, columns in argument], axis=0) for argument in self.arguments]
@@ -48,6 +68,10 @@ class Curve:
         at, step = self.arguments_at(x), 1e-30
         slopes = tuple(self.formula(np, *at[:k], at[k] + step * 1j, *at[k + 1 :]).imag / step for k in range(len(at)))
         return Line(self.formula(np, *at) - sum(s * a for s, a in zip(slopes, at, strict=True)), slopes)
+
+
+def sum_of_squares(_: Cut) -> Formula:
+    return lambda _, first, *others: sum((other * other for other in others), first * first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +100,10 @@ class Bounds:
         for slack in slacks:
             upper[slack.columns] = 0.0
         return replace(self, upper=upper)
+
+    def without(self, rows: Mask) -> Bounds:
+        lower, upper = np.where(rows, -np.inf, self.row_lower), np.where(rows, np.inf, self.row_upper)
+        return replace(self, row_lower=lower, row_upper=upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +152,11 @@ class Program:
     @cached_property
     def row_is_curved(self) -> Mask:
         return np.asarray(abs(self.matrix) @ self.is_curve.astype(float) > 0)
+
+    def with_curves(self, columns: Index) -> Program:
+        """The same program, but only these columns of its curves are worked out."""
+        cut = [curve.on(np.isin(curve.columns, columns)) for curve in self.curves]
+        return replace(self, curves=tuple(curve for curve in cut if len(curve.columns)))
 
     def exact(self, x: Array) -> Array:
         """`x` with each curve worked out from its variables."""
@@ -185,18 +218,19 @@ class Builder:
     def curve(
         self,
         where: Mask,
-        formula: Callable[..., Any],
+        formula_of: Callable[[Cut], Formula],
         arguments: Sequence[Argument],
         slopes: Sequence[Number],
         offset: Number = 0.0,
         is_square: bool = False,
     ) -> Index:
-        """Columns that follow `formula`, which sees only the cells in `where`, flattened."""
+        """Columns that follow a formula, which sees only the cells in `where`, flattened."""
         columns = self.variables(0.0, 0.0, 1.0, where)
         if where.any():
-            cut = tuple([(weight, block[where]) for weight, block in argument] for argument in arguments)
+            flat = tuple([(weight, block[where]) for weight, block in argument] for argument in arguments)
             line = Line(_cells(where, offset)[0], _cells(where, *slopes))
-            self._curves.append(Curve(columns[where], cut, formula, line, is_square))
+            curve = Curve(columns[where], flat, formula_of, lambda block: _cells(where, block)[0], line, is_square)
+            self._curves.append(curve)
         return columns
 
     def slack(self, kind: str, where: Mask, upper: Number, scale: Number, size: Number, mw_months: Number) -> Index:

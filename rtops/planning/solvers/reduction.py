@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from rtops.planning.solvers.parts import Part
 from rtops.planning.solvers.program import Bounds, Program
 from rtops.system.series import Array, Index, Mask
 
@@ -21,6 +22,12 @@ class Reduced:
     rows: Index
     row_scale: Array
     bounds: Bounds
+
+    def cut_to(self, part: Part) -> Reduced:
+        free, rows = np.searchsorted(self.free, part.columns), np.searchsorted(self.rows, part.rows)
+        bounds = self.bounds
+        cut = Bounds(bounds.lower[free], bounds.upper[free], bounds.row_lower[rows], bounds.row_upper[rows])
+        return Reduced(self.base, self.expand[:, free], part.columns, part.rows, self.row_scale[rows], cut)
 
 
 def reduce(program: Program, bounds: Bounds, x: Array) -> Reduced:

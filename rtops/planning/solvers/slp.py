@@ -54,4 +54,4 @@ def solve_slp(program: Program, start: Start, stepped: Index, least_gain: float,
         if achieved < 0.25 * promised or promised < least_gain:
             radius *= 0.7
         x, last_step = exact, step
-    raise SolveFailed(f"SLP did not settle in {_MOST_STEPS} steps")
+    raise SolveFailed(f"SLP did not converge in {_MOST_STEPS} steps")

@@ -8,9 +8,9 @@ import numpy as np
 
 from rtops.planning.model.grid.network import Network
 from rtops.planning.model.variables import Variables
-from rtops.planning.solvers.program import ABSENT
+from rtops.planning.solvers.program import ABSENT, Cut, Formula
 from rtops.system.grid.window import GridWindow
-from rtops.system.physics import Physics, polynomial, rounded_min
+from rtops.system.physics import polynomial, rounded_min
 from rtops.system.series import Array, Index
 
 _FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
@@ -77,21 +77,24 @@ def _block_power_mw(v: Variables, share: Array) -> Index:
     inputs, window, where = v.inputs, v.inputs.window, v.generates
     # A plant that is a pool by itself has its capacity as a bound, which needs no rounding.
     alone = v.pools.members.sum(axis=0)[v.pools.of_plant] == 1
-    most_m3s, capacity_mw = window.max_turbine_m3s[where], (window.capacity_mw * np.where(alone, 10, 1))[where]
-    stretch = np.broadcast_to(1 / share, window.shape)[where]
-    physics: Physics = window.physics.mapped(lambda constants: constants[where])
 
-    def formula(xp: Any, storage_hm3: Any, turbined_m3s: Any, spill_m3s: Any) -> Any:
-        rate = physics.productivity_mw_per_m3s(storage_hm3, turbined_m3s, spill_m3s, xp)
-        flow_m3s = rounded_min(turbined_m3s * stretch, most_m3s, _FLOW_ROUNDING, xp)
-        return rounded_min(rate * flow_m3s, capacity_mw, _POWER_ROUNDING, xp)
+    def formula_of(cut: Cut) -> Formula:
+        physics, stretch = window.physics.mapped(cut), cut(1 / share)
+        most_m3s, capacity_mw = cut(window.max_turbine_m3s), cut(window.capacity_mw * np.where(alone, 10, 1))
+
+        def formula(xp: Any, storage_hm3: Any, turbined_m3s: Any, spill_m3s: Any) -> Any:
+            rate = physics.productivity_mw_per_m3s(storage_hm3, turbined_m3s, spill_m3s, xp)
+            flow_m3s = rounded_min(turbined_m3s * stretch, most_m3s, _FLOW_ROUNDING, xp)
+            return rounded_min(rate * flow_m3s, capacity_mw, _POWER_ROUNDING, xp)
+
+        return formula
 
     rate = inputs.typical_mw_per_m3s
     full_mw = np.fmin(window.capacity_mw, rate * window.max_turbine_m3s)
     unregulated = window.cascade.sum_above(window.cascade.useful_storage_hm3) == 0
     lacks_water = unregulated & (rate * inputs.natural_m3s / share < full_mw)
     slopes = 0.0, np.where(lacks_water, rate / share, 0.0), 0.0
-    return v.builder.curve(where, formula, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw))
+    return v.builder.curve(where, formula_of, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw))
 
 
 def _stored_energy_terms(v: Variables, terms: Index, where: Any) -> Index:
@@ -99,21 +102,18 @@ def _stored_energy_terms(v: Variables, terms: Index, where: Any) -> Index:
     stored, cascade = v.inputs.stored_energy, v.inputs.window.cascade
     reservoir, plant, empty_hm3 = stored.reservoir[terms], stored.plant[terms], cascade.column("min_storage_hm3")
 
-    def cells(values: Array) -> Array:
-        return np.asarray(np.broadcast_to(values, where.shape)[where])
-
     curve = tuple(coefficient[:, plant] for coefficient in stored.yield_curve)
-    curve_cells, upper_empty, lower_empty = (
-        tuple(map(cells, curve)),
-        cells(empty_hm3[reservoir]),
-        cells(empty_hm3[plant]),
-    )
-    most_hm3 = cells(np.fmin(stored.most_hm3[terms], 2 * cascade.useful_storage_hm3[reservoir]))
 
-    def formula(xp: Any, upper_hm3: Any, lower_hm3: Any) -> Any:
-        water_hm3 = rounded_min(upper_hm3 - upper_empty, most_hm3, _FLOW_ROUNDING, xp)
-        return water_hm3 * polynomial(curve_cells, lower_hm3 - lower_empty)
+    def formula_of(cut: Cut) -> Formula:
+        curve_cells, upper_empty, lower_empty = tuple(map(cut, curve)), cut(empty_hm3[reservoir]), cut(empty_hm3[plant])
+        most_hm3 = cut(np.fmin(stored.most_hm3[terms], 2 * cascade.useful_storage_hm3[reservoir]))
+
+        def formula(xp: Any, upper_hm3: Any, lower_hm3: Any) -> Any:
+            water_hm3 = rounded_min(upper_hm3 - upper_empty, most_hm3, _FLOW_ROUNDING, xp)
+            return water_hm3 * polynomial(curve_cells, lower_hm3 - lower_empty)
+
+        return formula
 
     slope = polynomial(curve, _LOW_STORAGE_SHARE * cascade.useful_storage_hm3[plant])
     arguments = [[(1.0, v.storage_end_hm3[:, reservoir])], [(1.0, v.storage_end_hm3[:, plant])]]
-    return v.builder.curve(where, formula, arguments, [slope, 0.0], -slope * empty_hm3[reservoir])
+    return v.builder.curve(where, formula_of, arguments, [slope, 0.0], -slope * empty_hm3[reservoir])
