@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/rtops demo
 
+# The tests start rtops some hundred times, so it is compiled once beforehand.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m compileall -q rtops forecasts
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # A short run with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv/installed-dev

@@ -90,4 +90,5 @@ def whatif(
         own = load_settings(Path(source))
         starting = daemons_state(own.model_copy(update={"planning": own.planning.changed(**settings)}))
     about_inflows = {"inflow_pct": inflow_pct, "like_year": like_year, "for_months": for_months}
+    outages, limits = ([each] if isinstance(each, str) else each for each in (outages, limits))
     return ask(starting, checked(Changes, about_inflows | {"outages": outages, "load_pct": load_pct, "limits": limits}))

@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import sys
 from dataclasses import dataclass
@@ -58,7 +59,9 @@ def cli(monkeypatch, capsys):
         assert code is None or result.code == code, result.err
         return result
 
-    return run
+    handlers = logging.root.handlers.copy()
+    yield run
+    logging.root.handlers = handlers  # the command's own handler writes to a stream that is about to close
 
 
 @pytest.fixture(scope="session")

@@ -46,8 +46,8 @@ def check_flags(line):
 def test_the_examples_run(page, tmp_path):
     (folder := tmp_path / "work").mkdir()
     script = "".join(blocks(page, "sh"))
-    if "../shared" in script:
-        (tmp_path / "shared").symlink_to(needs.shared())
+    if " data/" in script:
+        (folder / "data").symlink_to(needs.shared() / "data")
     (folder / "docs").symlink_to(needs.ROOT / "docs")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in (["sh", "-ec", script], [sys.executable, "-c", "".join(blocks(page, "python"))]):
@@ -61,9 +61,8 @@ def test_links_names_and_flags_exist(page):
         path = PAGES[page].parent / (target or page)
         assert path.exists(), target
         if anchor:
-            assert anchor in [
-                heading.lower().replace(" ", "-") for heading in re.findall(r"(?m)^#+ (.*)", path.read_text())
-            ]
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
     for name in re.findall(r"`((?:rtops|forecasts)\.(?!db)[\w.]+)`", TEXT[page]):
         assert resolve_name(name)
     for path in re.findall(r"\b(?:benchmarks|scripts|deploy)/[\w./]*\w", TEXT[page]):

@@ -154,7 +154,7 @@ class Backtest:
             )
         if RECORDED not in self._tracks:
             lacks = tr(
-                "The case lacks a recorded storage for some reservoir or month, so there is no gain over the record."
+                "The case has no recorded storage for some reservoir or month, so there is no gain over the record."
             )
             return [joined(" ", [lacks, tr("Energy is corrected to the starting storage.")]), *notes]
         window = window_of(replace(self.replay.case, grid=None), self.replay.start, self.replay.months)
@@ -165,7 +165,7 @@ class Backtest:
         if absent := [name for name, present in has.items() if not present]:
             lacking = tr("flood control or minimum flows") if len(absent) > 1 else absent[0]
             freedom = tr(
-                "The case has no {what}, which the operator had to honour, so part of any gain is that freedom.",
+                "The case has no {what}, which the operator had to respect, so part of any gain is that freedom.",
                 what=lacking,
             )
             return [freedom, *notes]

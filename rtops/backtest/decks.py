@@ -74,7 +74,7 @@ def _in_order(paths: Sequence[Path]) -> dict[Month, Path]:
     for path in paths:
         study = read_study(open_deck(path))
         if (other := by_month.setdefault(study.start, path)) != path:
-            raise InputError(f"it is of {study.start}, like {other}", path, hint="give one deck for each month")
+            raise InputError(f"it is for {study.start}, like {other}", path, hint="give one deck for each month")
         if named := [_PUBLISHERS[word] for word in folded(study.title).split("_") if word in _PUBLISHERS]:
             publishers.setdefault(named[0], path)
     if len(publishers) > 1:
@@ -86,7 +86,7 @@ def _in_order(paths: Sequence[Path]) -> dict[Month, Path]:
         if after - before > 1:
             lacking = str(before + 1) if after - before == 2 else f"{before + 1} to {after - 1}"
             hint = "add them, or give the first deck alone with --inflows-from and a later one"
-            raise InputError(f"there is a gap in the decks: none is of {lacking}", hint=hint)
+            raise InputError(f"there is a gap in the decks: there is none for {lacking}", hint=hint)
     return by_month
 
 

@@ -56,7 +56,7 @@ class Replay:
         """Raises InputError for what would stop it, before any time is spent."""
         inflows, last = self.case.inflows_m3s, self.start + (self.months - 1)
         if self.months < 1 or self.start < inflows.first or last > inflows.last:
-            cause = f"{self.start} to {last} cannot be replayed: the inflows are of {inflows.first} to {inflows.last}"
+            cause = f"{self.start} to {last} cannot be replayed: the inflows cover {inflows.first} to {inflows.last}"
             raise InputError(cause, hint="change --start or --months")
         forecaster_named(self.settings.forecast, self.case)
         horizon_end_for(

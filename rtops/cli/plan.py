@@ -48,12 +48,13 @@ def plan(
         logging.getLogger(__name__).warning(
             "fell back to %s; reproduce it with: %s", made.method.upper(), made.reproducer
         )
-    if case is None and settings.ledger.exists():
+    if settings.ledger.exists() and settings.case.resolve() == o.settings_from(config).case.resolve():
         note = tr(
             "This plan starts from the case's own storages and inflows, and not from the daemon's ledger. "
             "`rtops guidelines` shows the daemon's plan, and `rtops whatif` starts from its state."
         )
-        logging.getLogger(__name__).warning("%s", note)
+        if as_json:
+            logging.getLogger(__name__).warning("%s", note)
         made = replace(made, notes=(*made.notes, note))
     plan = PlanRecord(**made.to_dict(), context=None if as_json and not (csv or xlsx) else context_of(loaded, made))
     present(plan.model_copy(update={"notes": list(made.notes)}), as_json, Exports(csv, xlsx, settings.language))

@@ -44,7 +44,7 @@ def say_guideline(plan: PlanRecord) -> None:
         f"Guideline for {plan.months[0]}. Storage is in percent of useful storage, and the level is at the month's end."
     )
     if any(plant.load_following_order for plant in plan.plants.values()):
-        say("If the month is drier than forecast, each subsystem's reservoirs make it up in their Follows load order.")
+        say("If the month is drier than forecast, reservoirs release more, in the order under Follows load.")
     _say_rows(*plan_tables.guideline_rows(plan))
 
 
@@ -87,4 +87,4 @@ def _say_notes(plan: PlanRecord) -> None:
     say("Objectives: " + "; ".join(f"{name} {o.value:,.1f} {o.unit}" for name, o in plan.objectives.items()))
     say(*(f"Fell back because {reason}." for reason in plan.fallback_reasons), *plan.notes)
     if plan.reproducer:
-        say(f"Replay it with: {plan.reproducer}")
+        say(f"To reproduce this, run: {plan.reproducer}")

@@ -28,12 +28,14 @@ def whatif(
     ] = None,
     outage: Annotated[
         list[str] | None,
-        Option(metavar="PLANT:YYYY-MM[:YYYY-MM]", help="A hydro or thermal plant is out in these months. Repeatable."),
+        Option(
+            metavar="PLANT:YYYY-MM[:YYYY-MM]", help="A hydro or thermal plant is out in these months. May be repeated."
+        ),
     ] = None,
     load_pct: Annotated[float | None, Option(metavar="X", help="Change the load by this percent.")] = None,
     limit: Annotated[
         list[str] | None,
-        Option(metavar="PLANT:LIMIT=VALUE[:FROM[:TO]]", help="Another limit, named as in limits.csv. Repeatable."),
+        Option(metavar="PLANT:LIMIT=VALUE[:FROM[:TO]]", help="Another limit, named as in limits.csv. May be repeated."),
     ] = None,
     months: o.Months = None,
     forecast: o.Forecast = None,
@@ -51,13 +53,13 @@ def whatif(
     settings = o.settings_from(config, months=months, forecast=forecast, **planning)
     from rtops.errors.validation import checked
     from rtops.questions.changes import Changes
-    from rtops.questions.whatif import ask, daemons_state
+    from rtops.questions.whatif import ask_on_two_cores
     from rtops.reports.comparison import month_records
     from rtops.reports.csv_files import records_csv
 
     given = {"inflow_pct": inflow_pct, "like_year": like_year, "for_months": for_months, "load_pct": load_pct}
     changes = checked(Changes, given | {"outages": outage or (), "limits": limit or ()})
-    answer = ask(daemons_state(settings), changes)
+    answer = ask_on_two_cores(settings, changes)
     Exports(csv, xlsx, settings.language).write(
         lambda: {"": records_csv(month_records(answer.base, answer.whatif), answer.base.synthetic)},
         lambda: answer.workbook(settings.language),

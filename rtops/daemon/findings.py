@@ -98,12 +98,12 @@ def source_failing(reason: str) -> Finding:
 
 
 def delivery_failing(channel: str, reason: str) -> Finding:
-    body = joined("\n", [reason, tr("Planning goes on, and the queue is sent once the cause is fixed.")])
+    body = joined("\n", [reason, tr("Planning continues, and the queue is sent once the cause is fixed.")])
     return Finding("delivery_failing", "warning", tr("Deliveries to {to} keep failing", to=channel), body, channel)
 
 
 def undeliverable(channel: str, reason: str) -> Finding:
-    advice = tr("Later messages are not held up. For InfluxDB, fix the cause and run `rtops republish`.")
+    advice = tr("Later messages are not delayed. For InfluxDB, fix the cause and run `rtops republish`.")
     title = tr("A message to {to} was dropped", to=channel)
     return Finding("undeliverable", "warning", title, joined("\n", [reason, advice]), channel)
 
@@ -136,7 +136,9 @@ def _limit_broken(plan: PlanRecord, subject: str, breaches: list[ViolationRecord
     ]
     if all(each.unavoidable for each in breaches):
         title = tr("{place}: its {limit} is violated in {month}, and this is unavoidable", **named)
-        why = tr("No reservoir at or above this plant can change its flow. This is said once, and each plan lists it.")
+        why = tr(
+            "No reservoir at or above this plant can change its flow. You are told only once, and each plan lists it."
+        )
         details, worst = details | {"issued": plan.months[0]}, {"worst": max(each.amount for each in breaches)}
         return Finding("limit_broken", "info", title, joined("\n", [*lines, why]), subject, details, worst, True)
     title = tr("{place}: the plan violates the {limit} in {month}", **named)
@@ -152,6 +154,6 @@ def _fallback(plan: PlanRecord) -> list[Finding]:
     reasons = "; ".join(plan.fallback_reasons)
     lines = [tr("The cause: {reasons}. The plan can be followed, but it may yield less.", reasons=reasons)]
     if plan.reproducer:
-        lines.append(tr("Replay the solve with: {command}", command=plan.reproducer))
+        lines.append(tr("To reproduce this, run: {command}", command=plan.reproducer))
     title = tr("The plan for {month} fell back to {method}", month=plan.months[0], method=plan.method.upper())
     return [Finding("fallback", "warning", title, joined("\n", lines), amounts={plan.months[0]: 0.0})]

@@ -19,6 +19,7 @@ from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.ons import fetch
 from rtops.intake import arrivals
 from rtops.intake.known_case import KnownCase
+from rtops.planning.context import constants_of
 from rtops.questions import causes
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
@@ -48,6 +49,8 @@ class MonthlyCycle:
     def check_ledger(self) -> None:
         with open_ledger(self.settings.ledger, create=True) as ledger:
             self._known_case.start(ledger)
+            with ledger.transaction():
+                plans.describe_first_release(ledger, constants_of(self._known_case.folder_case().cascade))
 
     def plan(self, wait_for_files: bool = False) -> int:
         """Take in the inbox, and issue every plan that is due. Gives how many. A failure opens an alert and raises."""
@@ -96,7 +99,7 @@ class MonthlyCycle:
                 known_case.case(ledger, known_case.start(ledger))
             except InputError as error:
                 raise StoreError(
-                    f"the case is broken, so the file cannot be checked. Send it again later.\n{error}"
+                    f"the case has errors, so the file cannot be checked. Send it again later.\n{error}"
                 ) from error
             try:
                 arrival = arrivals.read_arrival(ledger, known_case, path, self.clock(), posted.data, posted.accept)
@@ -105,7 +108,7 @@ class MonthlyCycle:
                     self._reject(ledger, path, error)
                 raise
             if posted.only_check:
-                return arrivals.compared(ledger, known_case, arrival).receipt
+                return arrivals.previewed(ledger, known_case, arrival)
             with ledger.transaction():
                 return arrivals.record(ledger, known_case, arrival, self.clock())
 

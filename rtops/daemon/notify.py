@@ -155,6 +155,6 @@ def _headline(alert: Alert) -> str:
         "escalated": tr("Now critical") if alert["severity"] == "critical" else tr("Now a warning"),
         "worsened": tr("{severity}, again", severity=terms.SEVERITIES[alert["severity"]]),
         "resolved": tr("Resolved"),
-        "passed": tr("{severity}, now over", severity=terms.SEVERITIES[alert["peak"]]),
+        "passed": tr("{severity}, now resolved", severity=terms.SEVERITIES[alert["peak"]]),
     }
     return joined(": ", [labels[alert["news"]], alert["title"]])

@@ -114,7 +114,7 @@ def _unknown_inflows(case: Case, due: Due) -> list[str]:
     if due.provisional or not holes.any() or case.inflows_m3s.last < due.first_stale - 2:
         return []
     months = joined(", ", (due.month - 12 + int(t) for t in np.flatnonzero(holes.any(axis=1))))
-    return [tr("Some inflows of {months} are not known, so the forecast stands in for them.", months=months)]
+    return [tr("Some inflows of {months} are not known, so the forecast is used instead.", months=months)]
 
 
 def _shortfalls(lived: LivedMonth | None, settings: Settings) -> list[alerts.Finding]:

@@ -155,7 +155,7 @@ class Service:
             for lock in (self._planning, self._delivering):
                 if not lock.acquire(timeout=_GRACE_SECONDS):
                     # A solve cannot be interrupted, and need not be: the ledger only ever holds whole steps.
-                    log.info("stopped; unfinished work is taken up again at the next start")
+                    log.info("stopped; unfinished work is resumed at the next start")
                     sys.stdout.flush()
                     os._exit(0)
                 lock.release()

@@ -67,8 +67,8 @@ def _finding(months: list[str], place: _Place, warned: list[int]) -> Finding:
         title = tr("Demand shortfall {likelihood}{where} in {month}{chance}", likelihood=likelihood, **named)
         sentences = [
             tr(
-                "The plan for {issued} meets demand{where} on the forecast, but scenarios fall short in "
-                "{count} month(s).",
+                "The plan for {issued} meets demand{where} on the forecast, but the risk is high enough for a "
+                "warning in {count} month(s).",
                 count=len(warned),
                 **named,
             )

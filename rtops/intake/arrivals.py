@@ -22,6 +22,8 @@ from rtops.intake import unusual
 from rtops.intake.checks import Checks
 from rtops.intake.known_case import KnownCase
 from rtops.language import tr
+from rtops.language.places import usual_name
+from rtops.language.terms import QUANTITIES
 from rtops.settings import Settings
 from rtops.store import alerts, observations, plans, subsystem_records
 from rtops.store.ledger import Ledger, open_ledger, open_to_read
@@ -30,6 +32,8 @@ from rtops.store.subsystem_records import SubsystemValue
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Series
+
+_MOST_PREVIEWED = 400
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Posted(NamedTuple):
 
 @dataclass(frozen=True)
 class Receipt:
-    """What one file changed."""
+    """What one file changed. Only a preview has `read`, the new values in words."""
 
     source: str
     months: list[str]
@@ -65,6 +69,7 @@ class Receipt:
     unchanged: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    read: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         months = " to ".join(dict.fromkeys(self.months[:1] + self.months[-1:])) or "no whole month"
@@ -207,6 +212,23 @@ def compared(ledger: Ledger, known_case: KnownCase, arrival: Arrival) -> Compari
     unchanged = len(arrival.observations) - new - corrected
     receipt = Receipt(arrival.source, months, new, corrected, unchanged, arrival.notes, warnings)
     return Comparison(receipt, changed, corrections, [])
+
+
+def previewed(ledger: Ledger, known_case: KnownCase, arrival: Arrival) -> Receipt:
+    """With the values as they were read, so that a person can see a wrong decimal mark before it counts."""
+    receipt, changed, *_ = compared(ledger, known_case, arrival)
+    names = {plant.id: usual_name(plant.code, plant.label) for plant in known_case.folder_case().cascade.plants}
+    read = [
+        tr(
+            "{plant}, {month}: {value:,.1f} ({quantity})",
+            plant=names.get(each.plant, each.plant),
+            month=each.month,
+            value=each.value,
+            quantity=QUANTITIES.get(each.name, each.name),
+        )
+        for each in changed[:_MOST_PREVIEWED]
+    ]
+    return replace(receipt, read=tuple(read))
 
 
 def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetime) -> Receipt:

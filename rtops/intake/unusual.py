@@ -45,8 +45,10 @@ def _finding(source: str, months_by_warning: dict[str, list[str]]) -> alerts.Fin
     advice = tr(
         "If it is right, acknowledge this alert. If not, send it again corrected, or run `rtops observations withdraw`."
     )
-    title = tr("{file} needs a second look", file=source)
+    title = tr("{file} has unusual values to check", file=source)
     if place := _PLACE.match(warnings[0]):
-        title = tr("{file} needs a second look: {plant} in {month}", file=source, plant=place[1], month=place[2])
+        title = tr(
+            "{file} has unusual values to check: {plant} in {month}", file=source, plant=place[1], month=place[2]
+        )
     details, amounts = {"warnings": warnings, "months": months_by_warning}, dict.fromkeys(warnings, 0.0)
     return alerts.Finding(KIND, "warning", title, joined("\n", [*warnings, advice]), source, details, amounts)

@@ -120,6 +120,25 @@ _RIVERS = {  # by the code and usual name of the last plant on each
     (305, "Itiquira II"): "Itiquira",
     (314, "Pimental"): "Xingu",
 }
+_OTHER_NAMES = {  # by the usual name
+    "Água Vermelha": "José Ermírio de Moraes",
+    "Boa Esperança": "Castelo Branco",
+    "Capivari-Cachoeira": "Governador Parigot de Souza",
+    "Foz do Areia": "Governador Bento Munhoz",
+    "Itaparica": "Luiz Gonzaga",
+    "Jupiá": "Engenheiro Souza Dias",
+    "Lajeado": "Luís Eduardo Magalhães",
+    "Mascarenhas de Moraes": "Peixoto",
+    "Paulo Afonso-Moxotó": "Apolônio Sales",
+    "Porto Primavera": "Engenheiro Sérgio Motta",
+    "Salto Caxias": "Governador José Richa",
+    "Segredo": "Governador Ney Braga",
+}
+
+
+def other_name(usual: str) -> str:
+    """Which a search finds too. Most plants have none."""
+    return _OTHER_NAMES.get(usual, "")
 
 
 def usual_name(code: int | None, name: str) -> str:

@@ -14,12 +14,14 @@ from rtops.planning.settings import PlanSettings
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.energy import mw_months_per_hm3, typical_productivity_mw_per_m3s
 from rtops.system.months import Month
+from rtops.system.plants import Cascade
 from rtops.system.series import Array, Series
 from rtops.system.stored_energy import stored_energy_of
 from rtops.system.window import Window, window_of
 
 PAST_MONTHS = 12
 _STORAGE_HISTORY_MONTHS = 360
+_LEAST_KNOWN_SHARE = 0.9  # of the maximum stored energy: a new reservoir has no past, and must not erase the rest
 
 
 def context_of(case: Case, plan: Plan, past_storage_hm3: Series | None = None) -> Any:
@@ -46,6 +48,18 @@ def inputs_digest(case: Case, settings: PlanSettings) -> str:
     return hashlib.sha256(repr((case.cascade, case.limits, case.grid, demand, chosen)).encode()).hexdigest()[:16]
 
 
+def constants_of(cascade: Cascade) -> dict[str, dict[str, Any]]:
+    return {
+        plant.id: {
+            "usual_name": usual_name(plant.code, plant.label),
+            "river": river_ending_at(plant.code, plant.label),
+            "empty_hm3": plant.min_storage_hm3,
+            "full_hm3": plant.max_storage_hm3,
+        }
+        for plant in cascade.plants
+    }
+
+
 def _plants(case: Case, plan: Plan, window: Window, means_m3s: Array, storage: Series) -> dict[str, Any]:
     cascade, since = case.cascade, plan.months[0] - PAST_MONTHS
     by_month = {
@@ -62,15 +76,10 @@ def _plants(case: Case, plan: Plan, window: Window, means_m3s: Array, storage: S
     lists = {key: _listed(values.T) for key, values in by_month.items()}
     start_m = window.physics.forebay_m(plan.state.storage_hm3)[0]
     return {
-        plant.id: {
-            "usual_name": usual_name(plant.code, plant.label),
-            "river": river_ending_at(plant.code, plant.label),
-            "empty_hm3": plant.min_storage_hm3,
-            "full_hm3": plant.max_storage_hm3,
-            "level_start_m": round(float(start_m[i]), 2),
-        }
+        plant_id: constants
+        | {"level_start_m": round(float(start_m[i]), 2)}
         | {key: values[i] for key, values in lists.items()}
-        for i, plant in enumerate(cascade.plants)
+        for i, (plant_id, constants) in enumerate(constants_of(cascade).items())
     }
 
 
@@ -82,8 +91,9 @@ def _areas(case: Case, plan: Plan, window: Window, means_m3s: Array, storage: Se
         members |= {name: grid.plant_subsystem == k for k, name in enumerate(grid.subsystems)}
     now = window_of(case, first, 1, plan.settings.head_at)
     past_hm3 = np.where(case.cascade.has_reservoir, storage.values, case.cascade.column("max_storage_hm3"))
-    is_whole = ~np.isnan(past_hm3).any(axis=1)
-    past, full = (values[..., 0, :] for values in _stored(now, mean_m3s, np.nan_to_num(past_hm3)[:, None]))
+    is_known = ~np.isnan(past_hm3)
+    filled_hm3 = np.where(is_known, past_hm3, plan.state.storage_hm3)  # only for the heads
+    past, full = (values[..., 0, :] for values in _stored(now, mean_m3s, filled_hm3[:, None]))
     planned, planned_full = _stored(window, mean_m3s, plan.plants["storage_end_hm3"])
     flows_m3s = np.vstack(
         [case.inflows_m3s.window(first - PAST_MONTHS, PAST_MONTHS), plan.plants["natural_inflow_m3s"]]
@@ -93,7 +103,9 @@ def _areas(case: Case, plan: Plan, window: Window, means_m3s: Array, storage: Se
     metered_mw, areas = case.recorded("generation_mw", first - PAST_MONTHS, PAST_MONTHS), {}
     for name, at in members.items():
         inflow_pct = _pct(flows_m3s[:, at] @ rate[at], usual_m3s[:, at] @ rate[at])
-        stored_pct = np.where(is_whole, _pct(past[:, at].sum(axis=1), full[at].sum()), np.nan)
+        known_full = is_known[:, at] @ full[at]
+        stored_pct = _pct((past * is_known)[:, at].sum(axis=1), known_full)
+        stored_pct[known_full < _LEAST_KNOWN_SHARE * full[at].sum()] = np.nan
         own = [k for k in (grid.subsystems if grid else ()) if name in (k, WHOLE_SYSTEM) and members[k].any()]
         recorded = _recorded(case, own, first)
         areas[name] = {

@@ -6,8 +6,10 @@ the old forecast. Each step from one to the next is the effect of one cause.
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 
+from rtops.errors import InputError, SolverError
 from rtops.intake.known_case import KnownCase
 from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_from
 from rtops.planning.context import inputs_digest
@@ -19,6 +21,7 @@ from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 
 CAUSES = ("storage", "forecast", "case", "horizon")
+log = logging.getLogger(__name__)
 
 
 def compared_figures(plan: PlanRecord, position: int) -> dict[str, float]:
@@ -45,7 +48,10 @@ def explain_latest(ledger: Ledger, known_case: KnownCase, settings: PlanSettings
     causes = {}
     if before and len(before.months) > 1 and can_tell:
         tracer = StateTracer(ledger, known_case, settings.changed(outlook_scenarios=0))
-        causes = _causes(tracer.request(case, state_from(case, issue.month, opening_of(plan))), before, plan)
+        try:
+            causes = _causes(tracer.request(case, state_from(case, issue.month, opening_of(plan))), before, plan)
+        except (InputError, SolverError) as error:  # it would fail in the same way each time
+            log.warning("the causes of the changes in %s could not be found: %s", issue.month, error)
     with ledger.transaction():
         plans.add_causes(ledger, issue.id, causes)
 

@@ -14,8 +14,9 @@ from rtops.inputs.case.limits import read_limits
 from rtops.inputs.tables.names import PlantFinder, UnknownPlant, folded
 from rtops.inputs.tables.table import parse_table
 from rtops.inputs.tables.writing import csv_text
-from rtops.language import tr
+from rtops.language import joined, tr
 from rtops.language.places import usual_name
+from rtops.language.terms import LIMITS
 from rtops.planning.ahead import forecast_from, history_before
 from rtops.planning.cycle import PlanRequest
 from rtops.system.case import Case
@@ -27,6 +28,7 @@ from rtops.system.periods import Period
 from rtops.system.series import Array
 
 _DATED = re.compile(r"(.*?)(?::(\d{4}-\d\d?))?(?::(\d{4}-\d\d?))?", re.DOTALL)
+_UNITS = {"m3s": "m³/s", "hm3": "hm³", "pct": "%", "mw": "MW", "m": "m"}
 _DEMANDS = ("demand_mw", "total_demand_mw")
 
 
@@ -77,7 +79,7 @@ def changed(request: PlanRequest, changes: Changes) -> tuple[PlanRequest, list[s
     if changes.inflow_pct is not None or changes.like_year:
         request = _with_inflows(request, changes, said)
     elif changes.for_months:
-        raise InputError("for_months says how long other inflows last", hint="give inflow_pct or like_year too")
+        raise InputError(tr("a number of months needs a change of inflows: give a percent or a year too"))
     if changes.load_pct is not None:
         request = _with_load(request, 1 + changes.load_pct / 100)
         said.append(tr("The load changes by {pct:+g}%.", pct=changes.load_pct))
@@ -86,7 +88,7 @@ def changed(request: PlanRequest, changes: Changes) -> tuple[PlanRequest, list[s
     for text in changes.limits:
         request = _with_limit(request, text, said)
     if not said:
-        raise InputError("the what-if changes nothing", hint="for example: rtops whatif --inflow-pct -20")
+        raise InputError(tr("the what-if changes nothing"), hint=tr("give other inflows, an outage, a load or a limit"))
     return request, said
 
 
@@ -99,8 +101,10 @@ def _with_inflows(request: PlanRequest, changes: Changes, said: list[str]) -> Pl
         then, history = Month.of(changes.like_year, first.number), request.case.inflows_m3s.before(first)
         flows_m3s[:months] = history.window(then, months)
         if np.isnan(flows_m3s).any():
-            hint = f"the history covers {history.first} to {history.last}"
-            raise InputError(f"the inflows of {then} to {then + (months - 1)} are not all known", hint=hint)
+            cause = tr("the inflows of {first} to {last} are not all known", first=then, last=then + (months - 1))
+            raise InputError(
+                cause, hint=tr("the history covers {first} to {last}", first=history.first, last=history.last)
+            )
         said.append(tr("From {first} to {last}, inflows repeat those from {then} on.", then=then, **named))
     if changes.inflow_pct is not None:
         flows_m3s[:months] *= 1 + changes.inflow_pct / 100
@@ -115,7 +119,7 @@ def _with_load(request: PlanRequest, factor: float) -> PlanRequest:
         name: replace(each, values=factor * each.values) for name, each in case.demand.items() if name in _DEMANDS
     }
     if not (constants or series or case.grid):
-        raise InputError("the case has no load to change", hint="give it a demand.csv or a grid")
+        raise InputError(tr("the case has no load to change"), hint=tr("give it a demand.csv or a grid"))
     grid = case.grid and replace(
         case.grid, loads=tuple(replace(x, load_mw=factor * x.load_mw) for x in case.grid.loads)
     )
@@ -132,8 +136,11 @@ def _with_outage(request: PlanRequest, text: str, said: list[str]) -> PlanReques
             raise InputError(f"'{name}' may be a hydro plant or a thermal plant", hint="use its id")
         repeats_after = grid_window_of(grid, case.cascade, _months(request)).repeats_after
         if repeats_after and period.last and period.last > repeats_after - 12:
-            cause = f"the grid's last year, to {repeats_after}, repeats, and a thermal outage in it would repeat too"
-            raise InputError(cause, hint="choose earlier months, or a shorter horizon")
+            cause = tr(
+                "the grid's last year, to {last}, repeats, and a thermal outage in it would repeat too",
+                last=repeats_after,
+            )
+            raise InputError(cause, hint=tr("choose earlier months, or a shorter horizon"))
         blocks = [None, *dict.fromkeys(each.block for each in grid.blocks)]
         rows = tuple(Thermal(row.thermal, row.subsystem, 0.0, 0.0, period=period, block=block) for block in blocks)
         case, label = replace(case, grid=replace(grid, thermals=grid.thermals + rows)), row.thermal
@@ -158,12 +165,17 @@ def _with_limit(request: PlanRequest, text: str, said: list[str]) -> PlanRequest
         raise InputError(f"'{text}' is not a limit", hint=f"write it as {form}")
     table = parse_table(csv_text(["plant", "limit", "value"], [found.groups()]).encode(), f"the limit '{text}'")
     (limit,) = read_limits(table, request.case.cascade)
+    plant = next((each for each in request.case.cascade.plants if each.id == limit.plant), None)
+    label = usual_name(plant.code, plant.label) if plant else found[1]
+    if plant and "_storage_" in limit.name and plant.max_storage_hm3 <= plant.min_storage_hm3:
+        raise InputError(tr("{plant} is a run-of-river plant, so it has no storage to limit", plant=label))
+    kind, _, unit = limit.name.rpartition("_")
     said += [
         tr(
-            "At {plant}, {limit} is {value} from {first} to {last}.",
-            plant=found[1],
-            limit=limit.name,
-            value=found[3] if np.isnan(limit.value) else limit.value,
+            "At {plant}, the {limit} is {value} from {first} to {last}.",
+            plant=label,
+            limit=LIMITS.get(kind, limit.name),
+            value=found[3] if np.isnan(limit.value) else joined(" ", [limit.value, _UNITS.get(unit, "")]),
             first=period.first,
             last=period.last,
         ),
@@ -188,5 +200,6 @@ def _dated(request: PlanRequest, text: str, form: str, needs_month: bool) -> tup
         raise InputError(f"'{text}' has no month", hint=f"write it as {form}")
     since, until = (Month.parse(found[2]), Month.parse(found[3] or found[2])) if found[2] else (first, last)
     if until < since or until < first or since > last:
-        raise InputError(f"'{text}' covers none of the plan's months", hint=f"the plan is for {first} to {last}")
+        cause = tr("{first} to {last} covers none of the plan's months", first=since, last=until)
+        raise InputError(cause, hint=tr("the plan is for {first} to {last}", first=first, last=last))
     return found[1], Period((), since, until)

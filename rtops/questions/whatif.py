@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import multiprocessing
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_fro
 from rtops.language import Language, tr
 from rtops.planning.context import context_of, inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
+from rtops.planning.state import State
 from rtops.questions.changes import Changes, changed, forecast_of
 from rtops.reports.comparison import month_records
 from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
@@ -25,6 +28,7 @@ from rtops.store.record import PlanRecord
 from rtops.system.months import Month
 
 STEPS = 3  # reading the state, and the two plans
+_LARGE_PLANT_MONTHS = 2500  # below it, a plan takes less time than a new process
 
 
 class Figure(NamedTuple):
@@ -62,7 +66,8 @@ class WhatIf:
         figures = [
             {"figure": x.label, "base": x.base, "whatif": x.whatif, "difference": x.difference} for x in self.figures()
         ]
-        sheets: Sheets = [(tr("Comparison"), figures), (tr("By month"), month_records(self.base, self.whatif))]
+        months = month_records(self.base, self.whatif, (tr("as planned"), tr("what if")))
+        sheets: Sheets = [(tr("Comparison"), figures), (tr("By month"), months)]
         about = [
             self.base.case,
             *self.changes,
@@ -111,6 +116,22 @@ def daemons_state(settings: Settings) -> Starting:
     return Starting(request, plan if is_same else None)
 
 
+def ask_on_two_cores(settings: Settings, changes: Changes) -> WhatIf:
+    """Where both plans are large and must be solved, another process solves the base plan meanwhile."""
+    starting = daemons_state(settings)
+    if starting.issued or len(starting.request.case.cascade) * settings.planning.months < _LARGE_PLANT_MONTHS:
+        return ask(starting, changes)
+    supposed, said = changed(starting.request, changes)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        base, other = pool.submit(_base_plan, settings, starting.request.state), _planned(supposed)
+        return _compared(base.result(), other, said, starting)
+
+
+def _base_plan(settings: Settings, state: State) -> PlanRecord:
+    """A user's forecaster may not pickle, so the request is made again. The daemon may have moved on since."""
+    return _planned(replace(daemons_state(settings).request, state=state))
+
+
 def ask(starting: Starting, changes: Changes, on_step: Callable[[], None] = lambda: None) -> WhatIf:
     supposed, said = changed(starting.request, changes)
     on_step()
@@ -118,7 +139,24 @@ def ask(starting: Starting, changes: Changes, on_step: Callable[[], None] = lamb
     on_step()
     other = _planned(supposed)
     on_step()
-    return WhatIf(base, other, tuple(said), starting.notes)
+    return _compared(base, other, said, starting)
+
+
+def _compared(base: PlanRecord, other: PlanRecord, said: list[str], starting: Starting) -> WhatIf:
+    return WhatIf(base, other, tuple(said), (*starting.notes, *_water_not_counted(base, other)))
+
+
+def _water_not_counted(base: PlanRecord, other: PlanRecord) -> list[str]:
+    """An outage can look like a saving, if the plan makes it up with water that it would have kept."""
+    if base.discounted_cost is None or other.discounted_cost is None or other.discounted_cost >= base.discounted_cost:
+        return []
+    used_mw_months = base.total("stored_energy_mw_months")[-1] - other.total("stored_energy_mw_months")[-1]
+    note = tr(
+        "The what-if costs less, but it ends with {amount:,.0f} MW-months less in store, "
+        "which the cost does not count.",
+        amount=used_mw_months,
+    )
+    return [note] if used_mw_months >= 1 else []
 
 
 def _planned(request: PlanRequest) -> PlanRecord:
@@ -143,10 +181,14 @@ def _figures(plan: PlanRecord) -> dict[str, tuple[str, float | None]]:
         "thermal_avg_mw": (tr("Thermal generation, average MW"), average(plan.total("thermal_mw"))),
         "ending_stored_energy_mw_months": (tr("Stored energy at the end, MW-months"), stored[-1]),
         "discounted_cost_millions": (tr("Cost of fuel and deficit, discounted, in millions"), millions),
+        "marginal_cost_per_mwh": (tr("Marginal cost, average per MWh of load"), average(plan.mean_marginal_cost())),
         "shortfall_avg_mw": (tr("Shortfall, average MW"), average(system.shortfall_mw) if has_demand else None),
         "highest_risk_pct": (
             tr("Highest monthly risk of a shortfall, %"),
             max(risks) if risks and has_demand else None,
         ),
-        "violations": (tr("Violations of limits"), sum(each.kind != "demand" for each in plan.violations)),
+        "violations": (
+            tr("Violations of limits, apart from demand"),
+            sum(each.kind != "demand" for each in plan.violations),
+        ),
     }

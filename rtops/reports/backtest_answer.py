@@ -8,12 +8,12 @@ from rtops.language import joined, tr
 from rtops.language.terms import subsystem_name
 
 _UNSEEN = tr(
-    "The operator also had to honour what the case does not show: outages, the detailed network, reserves, orders to "
+    "The operator also had to respect what the case does not show: outages, the detailed network, reserves, orders to "
     "run thermal plants for security, and limits on rivers that were set during the period. Part of any saving is that "
     "freedom, and is not a gain."
 )
 _BIASES = {
-    "hydro": tr("hydro generation (small plants apart)"),
+    "hydro": tr("hydro generation (without small plants)"),
     "thermal": tr("thermal generation"),
     "stored_energy": tr("stored energy"),
 }
@@ -29,7 +29,7 @@ def answer(figures: dict[str, Any]) -> list[str]:
         return _about_cost(who, saving)
     if (gain_pct := run["gain_pct"]) is not None:
         named = {"who": who, "pct": abs(gain_pct), "more": _more_or_less(gain_pct)}
-        first = tr("{who} won {pct:.1f}% {more} energy than the operator.", **named)
+        first = tr("{who} produced {pct:.1f}% {more} energy than the operator.", **named)
         return [first, _how_sure(run["gain_interval_pct"], tr("gain"), "%")]
     named = {"who": who, "mw": run["energy_avg_mw"]}
     return [tr("{who} generated {mw:,.1f} MW on average. There is no record to compare that with.", **named)]
@@ -70,7 +70,7 @@ def fairness(figures: dict[str, Any]) -> list[str]:
         notes.append(
             tr(
                 "The baseline has a deficit of {mw:,.0f} MW on average. Unless the operator cut load, that comes from "
-                "errors in the case's load or storages, and it flatters the runs.",
+                "errors in the case's load or storages, and it makes the runs look better.",
                 mw=recorded["deficit_avg_mw"],
             )
         )
@@ -129,7 +129,7 @@ def _about_cost(who: str, saving: dict[str, Any]) -> list[str]:
         price=saving["stored_energy_price_per_mwh"],
     )
     if price := saving["break_even_price_per_mwh"]:
-        money = joined(" ", [money, tr("At {price:,.0f} a MWh the two would be level.", price=price)])
+        money = joined(" ", [money, tr("At {price:,.0f} a MWh the two would be equal.", price=price)])
     rivers = tr(
         "Counting storage, it got {mw:,.0f} MW {more} from the same rivers, against {theirs:,.0f} MW.",
         mw=abs(more_mw),

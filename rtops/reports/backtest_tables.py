@@ -51,7 +51,9 @@ _FORESIGHT = {
 _MEANINGS = {
     "cost_avg_per_hour": tr("fuel and deficit, with the difference in ending stored energy priced alike for all"),
     "raw_cost_avg_per_hour": tr("fuel and deficit alone"),
-    "cost_gap_closed_pct": tr("0 is the cost of “mean” and 100 that of “perfect”; below 0 is dearer than “mean”"),
+    "cost_gap_closed_pct": tr(
+        "0 is the cost of “mean” and 100 that of “perfect”; below 0 is more expensive than “mean”"
+    ),
     "thermal_avg_mw": tr("average thermal generation"),
     "deficit_avg_mw": tr("average unmet load"),
     "energy_avg_mw": tr("average hydro generation, with the difference in ending stored energy"),
@@ -73,9 +75,13 @@ _MEANINGS = {
     "false_alarms": tr("warned months that were not short"),
     "foreseen_3_months_pct": tr("short months that the plan of three months before warned of"),
     "false_alarm_pct": tr("the share of warned months that were not short"),
-    "brier_skill_pct": tr("above 0, the probabilities three months ahead beat the usual rate for that calendar month"),
+    "brier_skill_pct": tr(
+        "above 0, the probabilities three months ahead are better than the usual rate for that calendar month"
+    ),
 } | {
-    key: tr("how often what came was inside the 10-90% band") for key in _FORESIGHT.values() if key.startswith("band_")
+    key: tr("how often the real value was inside the 10-90% band")
+    for key in _FORESIGHT.values()
+    if key.startswith("band_")
 }
 
 

@@ -16,12 +16,14 @@ def by_month(base: PlanRecord, other: PlanRecord) -> dict[str, list[Pair]]:
     return {key: values for key, values in pairs.items() if any(value for pair in values for value in pair)}
 
 
-def month_records(base: PlanRecord, other: PlanRecord) -> list[dict[str, Any]]:
+def month_records(
+    base: PlanRecord, other: PlanRecord, runs: tuple[str, str] = ("base", "whatif")
+) -> list[dict[str, Any]]:
     pairs = by_month(base, other)
     return [
         {"month": month, "run": run} | {key: values[t][side] for key, values in pairs.items()}
         for t, month in enumerate(base.months)
-        for side, run in enumerate(("base", "whatif"))
+        for side, run in enumerate(runs)
     ]
 
 
@@ -36,6 +38,7 @@ def _series(plan: PlanRecord) -> dict[str, list[Any]]:
         "hydro_mw": plan.system.generation_mw,
         "thermal_mw": plan.total("thermal_mw"),
         "stored_energy_pct": plan.area(WHOLE_SYSTEM).stored_pct,
+        "marginal_cost_per_mwh": plan.mean_marginal_cost(),
         "shortfall_mw": plan.system.shortfall_mw,
         "shortfall_probability": plan.system.shortfall_probability,
     }

@@ -6,6 +6,7 @@ import base64
 import ssl
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -58,9 +59,13 @@ class InfluxWriter:
     def _post(self, pool: urllib3.PoolManager, lines: list[str]) -> Answer:
         body, authorization = "\n".join(lines).encode(), f"Token {self.token}"
         if self.api != "v1":
-            answer = self._send(pool, "/api/v2/write", {"org": self.org, "bucket": self.bucket}, authorization, body)
-            # Before 1.8 the path itself is unknown.
-            if self.api == "v2" or answer.status != 404 or "page not found" not in _said(answer):
+            send = partial(self._send, pool, "/api/v2/write", {"org": self.org, "bucket": self.bucket}, authorization)
+            answer = send(body)
+            if self.api == "v2":
+                return answer
+            # Before 1.8 the path is unknown. The server then hangs up on the body, which a proxy may report as 502.
+            verdict = send(b"") if answer.status == 502 else answer
+            if verdict.status != 404 or "page not found" not in _said(verdict):
                 return answer
         database, _, policy = self.bucket.partition("/")
         if ":" in self.token:

@@ -90,6 +90,12 @@ def add_notes(ledger: Ledger, plan_id: int, plan: PlanRecord, open_alerts: list[
     ledger.insert("plan_notes", plan=plan_id, context=plan.context.model_dump_json(), alerts=json.dumps(open_alerts))
 
 
+def describe_first_release(ledger: Ledger, constants: Json) -> None:
+    """Its plans lack the plants' constants, without which a percent of useful storage is only approximate."""
+    sql = "INSERT INTO plan_notes SELECT id, ?, 'null', '{}' FROM plans WHERE id NOT IN (SELECT plan FROM plan_notes)"
+    ledger.rows(sql, json.dumps({"plants": constants}))
+
+
 def add_causes(ledger: Ledger, plan_id: int, causes: Json) -> None:
     ledger.rows("UPDATE plan_notes SET causes = ? WHERE plan = ?", json.dumps(causes), plan_id)
 

@@ -190,12 +190,15 @@ class PlanRecord(_Record):
         return verdict_of(self.status, [dict(violation) for violation in self.violations])
 
     def about(self, plant_id: str) -> PlantContext:
-        if self.context:
+        if self.context and plant_id in self.context.plants:
             return self.context.plants[plant_id]
         plant = self.plants[plant_id]
         return PlantContext(
             usual_name=plant.name, empty_hm3=min(plant.min_storage_hm3), full_hm3=max(plant.max_storage_hm3)
         )
+
+    def usual_names(self) -> dict[str, str]:
+        return {plant_id: self.about(plant_id).usual_name for plant_id in self.plants}
 
     def area(self, name: str) -> AreaContext:
         return self.context.areas.get(name, AreaContext()) if self.context else AreaContext()
@@ -203,6 +206,14 @@ class PlanRecord(_Record):
     def total(self, key: str) -> Monthly:
         """A figure of the subsystems, summed over them."""
         return [sum(month) for month in zip(*(getattr(each, key) for each in self.subsystems.values()), strict=True)]
+
+    def mean_marginal_cost(self) -> Monthly:
+        """Per MWh, with each subsystem weighted by its load."""
+        parts = self.subsystems.values()
+        return [
+            sum(each.marginal_cost_per_mwh[t] * each.load_mw[t] for each in parts) / (load_mw or 1.0)
+            for t, load_mw in enumerate(self.total("load_mw"))
+        ]
 
     def place_of(self, violation: ViolationRecord) -> str:
         """Where a limit is violated, in words."""

@@ -43,8 +43,8 @@ def waiting_for(ledger: Ledger, month: Month) -> dict[str, Any]:
     }
 
 
-def waiting_text(waiting: dict[str, Any]) -> str:
-    plants, held = waiting["plants"], waiting["held_months"]
+def waiting_text(waiting: dict[str, Any], names: dict[str, str] | None = None) -> str:
+    plants, held = [(names or {}).get(plant, plant) for plant in waiting["plants"]], waiting["held_months"]
     if not plants:
         month = Month.parse(waiting["month"])
         return tr("{month} is observed, so the plan for {following} is due", month=month, following=month + 1)

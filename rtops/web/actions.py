@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from flask import Blueprint, Response, abort, request
+from pydantic import BaseModel, ConfigDict
 
 from rtops.errors import InputError
 from rtops.errors.validation import checked
@@ -23,6 +24,17 @@ from rtops.web.jobs import Job, Jobs
 from rtops.web.rendering import asked_language, download
 
 Take = Callable[[Posted], Receipt]
+_RECEIPT_TEXTS = ("notes", "warnings", "read")
+
+
+class _Withdrawal(BaseModel):
+    """Strict, since a plant that was left out by mistake would withdraw the whole month."""
+
+    model_config = ConfigDict(extra="forbid", str_min_length=1, coerce_numbers_to_str=True)
+
+    month: str
+    plant: str | None = None
+    quantity: str | None = None
 
 
 def action_routes(settings: Settings, clock: Callable[[], datetime], take: Take, jobs: Jobs) -> Blueprint:
@@ -37,27 +49,23 @@ def action_routes(settings: Settings, clock: Callable[[], datetime], take: Take,
         if is_upload and len(request.files) != 1:
             raise InputError("an upload must hold one file", hint="post each file by itself")
         data = next(iter(request.files.values())).read() if is_upload else request.get_data()
-        receipt = take(
-            Posted(data, asked.get("name", "")[:200], asked.get("accept") == "true", asked.get("check") == "true")
-        )
+        receipt = take(Posted(data, asked.get("name", "")[:200], _flag("accept"), _flag("check")))
         language = asked_language() or ENGLISH
-        said = {key: [worded(text, language) for text in getattr(receipt, key)] for key in ("notes", "warnings")}
+        said = {key: [worded(text, language) for text in getattr(receipt, key)] for key in _RECEIPT_TEXTS}
         return asdict(receipt) | said
 
     @routes.get("/api/observations")
     def list_observations() -> dict[str, Any]:
         month, plant, quantity = map(request.args.get, ("month", "plant", "quantity"))
         with open_ledger(settings.ledger) as ledger:
-            everything = request.args.get("all") == "true"
-            return {"observations": withdrawal.chosen(ledger, settings, month, plant, quantity, everything)}
+            return {"observations": withdrawal.chosen(ledger, settings, month, plant, quantity, _flag("all"))}
 
     @routes.post("/api/observations/withdraw")
     def withdraw() -> dict[str, Any]:
-        month, plant, quantity = (str(_json_body().get(key) or "") for key in ("month", "plant", "quantity"))
-        if not month:
-            raise InputError("the month is missing", hint='send {"month": "YYYY-MM"}')
+        which = checked(_Withdrawal, _json_body())
         with open_ledger(settings.ledger) as ledger:
-            return {"withdrawn": withdrawal.withdraw(ledger, settings, month, plant, quantity, clock())}
+            rows = withdrawal.withdraw(ledger, settings, which.month, which.plant, which.quantity, clock())
+        return {"withdrawn": rows}
 
     @routes.post("/api/alerts/<int:number>/ack")
     def acknowledge(number: int) -> dict[str, Any]:
@@ -70,11 +78,11 @@ def action_routes(settings: Settings, clock: Callable[[], datetime], take: Take,
         job = jobs.start(checked(Changes, _json_body()))
         if job is None:
             abort(429, tr("As many what-ifs are running as web.max_whatifs allows. Try again when one has ended."))
-        return job.to_dict(), 202
+        return job.to_dict(asked_language() or ENGLISH), 202
 
     @routes.get("/api/whatifs/<job>")
     def whatif(job: str) -> dict[str, Any]:
-        return job_named(job).to_dict()
+        return job_named(job).to_dict(asked_language() or ENGLISH)
 
     @routes.get("/api/whatifs/<job>.xlsx")
     def whatif_workbook(job: str) -> Response:
@@ -82,6 +90,13 @@ def action_routes(settings: Settings, clock: Callable[[], datetime], take: Take,
         return download(answer.workbook(asked_language() or settings.language), "whatif.xlsx", MEDIA_TYPE)
 
     return routes
+
+
+def _flag(name: str) -> bool:
+    """Strict, since a check that was not understood would store the values."""
+    if (given := request.args.get(name, "false").lower()) not in ("true", "false", "1", "0"):
+        abort(400, f"{name} must be true or false")
+    return given in ("true", "1")
 
 
 def _json_body() -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -26,7 +25,7 @@ from rtops.web.actions import Take, action_routes
 from rtops.web.jobs import Jobs
 from rtops.web.metrics import metrics_text
 from rtops.web.page import Desk, error_page
-from rtops.web.rendering import PLOTLY, STATIC, asked_language, download, page_language
+from rtops.web.rendering import PLOTLY, STATIC, asked_language, download, error_text, page_language
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",
@@ -130,10 +129,7 @@ def _explain(settings: Settings, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         text, code = worded(error.description or "", language), error.code or 500
     elif isinstance(error, InputError):
-        faults = (
-            replace(x, cause=worded(x.cause, language), hint=worded(x.hint or "", language)) for x in error.faults
-        )
-        text, code = "\n".join(map(str, faults)), 400 if request.method == "POST" else 404
+        text, code = worded(error_text(error), language), 400 if request.method == "POST" else 404
     else:
         text, code = str(error), 503
     response = Response(error_page(text, language)) if request.path == "/" else jsonify(error=text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import secrets
@@ -13,11 +14,14 @@ from multiprocessing.connection import Connection
 from typing import Any, Literal
 
 from rtops.errors import RtopsError
+from rtops.language import Language, tr, worded
 from rtops.questions.changes import Changes
 from rtops.questions.whatif import STEPS, WhatIf, ask, daemons_state
 from rtops.settings import Settings
+from rtops.web.rendering import error_text
 
 _MOST_KEPT = 8
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -29,9 +33,12 @@ class Job:
     answer: WhatIf | None = None
     error: str | None = None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, language: Language) -> dict[str, Any]:
         progress = {"id": self.id, "state": self.state, "steps_done": self.steps_done, "steps": STEPS}
-        return progress | {"error": self.error, "result": self.answer and self.answer.to_dict()}
+        return progress | {
+            "error": self.error and worded(self.error, language),
+            "result": self.answer and self.answer.to_dict(),
+        }
 
 
 class Jobs:
@@ -68,8 +75,9 @@ class Jobs:
                 while (said := ours.recv()) is None:
                     job.steps_done += 1
             process.join()
-        except (EOFError, OSError):
-            said = "its process ended with no answer; the daemon's log may say why"
+        except Exception:  # whatever went wrong, the job must give up its place
+            log.exception("a what-if ended with no answer")
+            said = tr("The what-if ended with no answer. The daemon's log may say why.")
         job.answer, job.error = (said, None) if isinstance(said, WhatIf) else (None, said)
         job.state = "done" if job.answer else "failed"
 
@@ -82,4 +90,4 @@ def _work(settings: Settings, changes: Changes, pipe: Connection) -> None:
     try:
         pipe.send(ask(daemons_state(settings), changes, lambda: pipe.send(None)))
     except RtopsError as error:
-        pipe.send(str(error))
+        pipe.send(error_text(error))

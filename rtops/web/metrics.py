@@ -26,7 +26,7 @@ def metrics_text(status: dict[str, Any], plan: PlanRecord | None) -> bytes:
     gauge("queued_messages", "Messages waiting to be delivered.").set(
         sum(q["waiting"] for q in status["queue"].values())
     )
-    gauge("abandoned_messages", "Messages that were given up.").set(
+    gauge("abandoned_messages", "Messages that were dropped.").set(
         sum(q["abandoned"] for q in status["queue"].values())
     )
     if plan:

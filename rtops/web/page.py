@@ -21,10 +21,10 @@ from rtops.web.jobs import Jobs
 from rtops.web.rendering import render
 from rtops.web.views.changes import changes
 from rtops.web.views.overview import overview
-from rtops.web.views.past import Past
+from rtops.web.views.past import Past, later_plans
 from rtops.web.views.plant import plant
 from rtops.web.views.rivers import rivers
-from rtops.web.views.whatif import side_by_side
+from rtops.web.views.whatif import form_values, side_by_side
 
 VIEWS = {
     "overview": tr("Overview"),
@@ -85,7 +85,7 @@ class Desk:
             is_of_a_plan=view in _OF_A_PLAN,
             issues=plans.headings(self.ledger)[::-1],
             alerts=self._worded(status["alerts"] if plan is latest else self._alerts_then(issue, plan)),
-            waiting=waiting_text(status["waiting_for"]),
+            waiting=waiting_text(status["waiting_for"], latest.usual_names()),
             can_act=bool(self.settings.web.token.get_secret_value()),
             asked=self.asked,
             link=link,
@@ -105,27 +105,30 @@ class Desk:
 
     def _of_view(self, view: str, issue: plans.IssuedPlan, plan: PlanRecord, latest: PlanRecord) -> dict[str, Any]:
         if view == "overview":
-            return overview(plan, Past(self.ledger, latest)) | rivers(plan)
+            return overview(plan, Past(self.ledger, later_plans(self.ledger, plan, latest))) | rivers(plan)
         if view == "rivers":
             return rivers(plan)
         if view == "plant":
-            return plant(plan, latest, self.asked["plant"])
+            return plant(plan, later_plans(self.ledger, plan, latest), self.asked.get("plant", ""))
         if view == "changes":
             return changes(self.ledger, issue, plan, latest)
         if view == "whatif":
             job = self.jobs.get(self.asked.get("job", ""))
-            names = sorted(((plan.about(key).usual_name, key) for key in plan.plants), key=lambda each: folded(each[0]))
-            return {"job": job, "steps": STEPS, "plant_names": names} | (
-                side_by_side(job.answer) if job and job.answer else {}
-            )
+            by_name = sorted(plan.usual_names().items(), key=lambda each: folded(each[1]))
+            form = {
+                "job": job,
+                "steps": STEPS,
+                "plant_names": by_name,
+                "typed": form_values(job.changes) if job else {},
+            }
+            return form | (side_by_side(job.answer) if job and job.answer else {})
         if view == "observations":
             months = observations.months_given(self.ledger)
             month = self.asked.get("month") or next(iter(months), "")
-            return {
-                "months": months,
-                "month": month,
-                "believed": observations.listed(self.ledger, True, month),
-            } | rivers(plan)
+            names = plan.usual_names()
+            listed = observations.listed(self.ledger, True, month)
+            listed.sort(key=lambda row: folded(names.get(row["plant"], row["plant"])))
+            return {"months": months, "month": month, "believed": listed} | rivers(plan)
         resolved = [alert for alert in alerts.all_alerts(self.ledger) if alert["resolved_at"]]
         return {"resolved": self._worded(resolved[::-1][:_MOST_RESOLVED])}
 

@@ -10,6 +10,7 @@ from typing import Any
 from flask import Response, request
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from rtops.errors import InputError, RtopsError
 from rtops.language import (
     ENGLISH,
     LANGUAGES,
@@ -17,12 +18,14 @@ from rtops.language import (
     Language,
     Text,
     Translated,
+    joined,
     month_text,
     number_text,
     terms,
     tr,
     worded,
 )
+from rtops.language.places import other_name
 from rtops.settings import Settings
 from rtops.web import svg
 
@@ -42,6 +45,17 @@ def page_language(settings: Settings) -> Language:
         return settings.language
     offered = (tag[:2].lower() for tag, _ in request.accept_languages)
     return PORTUGUESE if next((tag for tag in offered if tag in ("en", "pt")), "en") == "pt" else ENGLISH
+
+
+def error_text(error: RtopsError) -> str:
+    """Like `str`, but the parts that have a translation keep it."""
+    if not isinstance(error, InputError):
+        return str(error)
+    lines = []
+    for fault in error.faults:
+        place = joined(", ", [fault.file or "", tr("row {number}", number=fault.row) if fault.row else ""])
+        lines += [joined(": ", [place, fault.cause]), tr("  hint: {hint}", hint=fault.hint) if fault.hint else ""]
+    return joined("\n", lines)
 
 
 def download(content: str | bytes, name: str, media_type: str) -> Response:
@@ -65,7 +79,7 @@ def _templates(language: Language) -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: worded(value, language) if isinstance(value, Text | Translated) else value,
     )
-    templates.globals |= {"tr": tr, "terms": terms, "svg": svg, "language": language}
+    templates.globals |= {"tr": tr, "terms": terms, "other_name": other_name, "svg": svg, "language": language}
     templates.filters |= {"number": partial(_number, language), "month": partial(month_text, language=language)}
     return templates
 

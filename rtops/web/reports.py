@@ -58,7 +58,7 @@ def backtest_page(figures: dict[str, Any], skill: dict[str, list[dict[str, Any]]
             ),
             *storages,
             charts.figure(
-                tr("Forecast skill: the cut in error against the mean"),
+                tr("Forecast skill: the reduction in error against the mean"),
                 "%",
                 charts.by_run(leads, by_lead, list(runs)),
                 tr("Lead, months"),

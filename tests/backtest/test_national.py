@@ -76,9 +76,9 @@ def real_deck(folder, month, title="PLD"):
 @pytest.mark.parametrize(
     ("given", "more", "message"),
     [
-        ([(3, "PLD"), (6, "PLD")], [], "a gap in the decks: none is of 2020-04 to 2020-05"),
+        ([(3, "PLD"), (6, "PLD")], [], "a gap in the decks: there is none for 2020-04 to 2020-05"),
         ([(3, "PLD"), (4, "PMO")], [], "different publishers: CCEE (PLD-3), ONS (PMO-4)"),
-        ([(3, "PLD"), (3, "PLD rev")], [], "it is of 2020-03, like"),
+        ([(3, "PLD"), (3, "PLD rev")], [], "it is for 2020-03, like"),
         ([(3, "PLD")], [], "one deck does not say what came after it"),
         ([(3, "PLD"), (4, "PLD")], ["--months", 2], "needs its own deck and the next"),
         ([(3, "PLD"), (4, "PLD")], ["--case", "."], "either --case or --decks"),

@@ -148,7 +148,7 @@ def test_a_likely_shortfall_names_the_first_of_its_months(tmp_path):
     site.wake()
     alert = site.alerts()["predicted_shortfall"]
     assert alert["title"] == "Demand shortfall likely in 2001-05 (probability 60%)"
-    assert "scenarios fall short in 2 month(s)" in alert["body"]
+    assert "a warning in 2 month(s)" in alert["body"]
 
 
 @pytest.mark.parametrize(("south_mw", "grade"), [(132, "warning"), (140, "critical")])

@@ -32,8 +32,8 @@ def ingest(cli, tmp_path):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("100,120000", "1,000 times off"),
-        ("0.1,0.12", "1,000 times off"),
+        ("100,120000", "a factor of about 1,000"),
+        ("0.1,0.12", "a factor of about 1,000"),
         ("100,9999", "a code for a missing value"),
         ("700,80", "below the 700 at a above it"),
     ],
@@ -51,7 +51,7 @@ def test_the_impossible_is_refused_with_its_likely_cause_unless_accepted(ingest,
         ("month,a,b\n2001-04,1000,1200\n", "The decimal mark may be misplaced"),
         ("month,a,b\n2001-04,130,85\n", "The columns may be swapped"),
         ("month,a,b\n2001-04,0,20\n", "a code for a missing value"),
-        (f"{LONG}2001-04,a,100,90\n", "a gain of 400 hm³, but only 259 came"),
+        (f"{LONG}2001-04,a,100,90\n", "a gain of 400 hm³, but only 259 flowed"),
         (f"{LONG}2001-04,a,100,5\n", "more water than its turbines pass"),
         (
             "month,a\n2001-03,110\n",
@@ -92,7 +92,7 @@ def test_a_warning_stands_until_its_own_value_changes_and_excuses_no_other(inges
 
 def test_a_storage_that_came_first_is_checked_when_its_inflow_comes(ingest):
     assert ingest(f"{LONG}2001-04,a,,100\n")["warnings"] == []
-    assert "but only 156 came" in ingest(f"{LONG}2001-04,a,60,\n")["warnings"][0]
+    assert "but only 156 flowed" in ingest(f"{LONG}2001-04,a,60,\n")["warnings"][0]
 
 
 def test_an_ordinary_month_draws_no_warning(ingest):

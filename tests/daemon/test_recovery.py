@@ -1,13 +1,18 @@
 """With the daemon as a real process."""
 
+import multiprocessing
+import os
 import random
 import resource
 import signal
+import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 import requests
 
+from rtops.cli.main import main
 from tests.support import needs
 from tests.support.servers import free_port, wait_until
 from tests.support.sites import START, Site, river
@@ -21,17 +26,37 @@ def backlog(folder, url):
     return site
 
 
+def run_once(config, log):
+    os.dup2(os.open(log, os.O_WRONLY), sys.stderr.fileno())
+    sys.argv = ["rtops", "run", "--once", "--config", str(config)]
+    main()
+
+
+@contextmanager
+def forked_daemon(site):
+    """A real process that ends by SIGKILL. It is forked after the imports, which take most of a start."""
+    context, site.log = multiprocessing.get_context("forkserver"), site.folder / "daemon.log"
+    context.set_forkserver_preload(["rtops.daemon.service", "rtops.cli.main", "pytest", "tests.support.sites"])
+    site.log.write_text("")
+    (process := context.Process(target=run_once, args=(site.config, site.log))).start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
+
+
 def test_twenty_kills_end_in_the_same_ledger_as_an_undisturbed_run(tmp_path):
     url = f"http://127.0.0.1:{free_port()}"  # down, so that the queue stays to be compared
     calm, killed, rng = backlog(tmp_path / "calm", url), backlog(tmp_path / "killed", url), random.Random(0)
     for kill in range(20):
-        with killed.daemon("--once") as process:
+        with forked_daemon(killed) as process:
             if kill:
                 killed.logged("INFO.*plan for" if kill % 2 else "INFO")
             else:
                 wait_until(killed.ledger.exists)
             time.sleep(rng.uniform(0, 0.03))
-            assert process.poll() is None
+            assert process.is_alive()
     assert 0 < killed.status()["plans"] < 71
     for site in (calm, killed):
         with site.daemon("--once") as process:
@@ -61,7 +86,7 @@ def test_a_signal_stops_it_in_mid_solve_while_the_page_answers(tmp_path, stop):
         assert requests.get(f"{address}api/status", timeout=60).json()["plans"] == 0
         process.send_signal(stop)
         assert process.wait(60) == 0
-    assert "taken up again" in site.log.read_text()
+    assert "is resumed" in site.log.read_text()
     assert (site.status()["plans"], site.alerts()) == (0, {})
 
 

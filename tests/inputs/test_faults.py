@@ -291,7 +291,7 @@ def test_the_history_is_checked_against_itself(folder):
     loaded = rtops.load_case(folder)
     flow_m3s = loaded.inflows_m3s.values[30, 1]
     edit(folder / "inflows.csv", f"2019-07,{loaded.inflows_m3s.values[30, 0]:g},{flow_m3s:g}", "2019-07,100,150000")
-    with pytest.raises(rtops.InputError, match=r"baixo in 2019-07: .*1,000 times off"):
+    with pytest.raises(rtops.InputError, match=r"baixo in 2019-07: .*a factor of about 1,000"):
         rtops.load_case(folder)
     edit(folder / "inflows.csv", "150000", "1500")
     assert "baixo in 2019-07: an inflow of 1,500" in notes_of(folder)

@@ -1,6 +1,8 @@
 """What-ifs, and why a plan changed, on rivers whose answers can be worked out by hand."""
 
 import json
+import shutil
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -11,6 +13,7 @@ import rtops
 from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.settings import load_settings
 from rtops.system.grid.tables import Load, Thermal
+from rtops.system.series import Series
 from tests.support import cases
 from tests.support.grids import on_grid
 from tests.support.sites import START, Site, no_storage
@@ -44,6 +47,25 @@ def test_more_load_and_a_thermal_outage_cost_what_the_merit_order_says():
         assert table["difference"]["discounted_cost_millions"] == approx(more_an_hour * 720 / 1e6, rel=1e-3)
 
 
+def test_a_second_process_gives_the_same_base_plan(tmp_path, cli, monkeypatch):
+    site = Site(tmp_path)
+    site.drop(START, a=40, b=60)
+    site.wake(START + 1)
+    flags = "whatif", "--inflow-pct", -20, "--months", 4, "--json"
+    alone = cli(*flags).json
+    monkeypatch.setattr("rtops.questions.whatif._LARGE_PLANT_MONTHS", 0)
+    apart = cli(*flags).json
+    assert [apart[run]["plants"] == alone[run]["plants"] for run in ("base", "whatif")] == [True, True]
+
+
+def test_a_saving_that_comes_from_using_more_water_says_so():
+    lake = cases.plant(initial_storage_hm3=900.0)
+    case = on_grid(cases.case([20] * 24, lake, first=START - 24), Load("x", 100.0), Thermal("gas", "x", 0.0, 99.0, 9.0))
+    settings = {"months": 2, "forecast": "mean", "terminal": "initial"}
+    notes = [rtops.whatif(case, limits=f"a:min_outflow_m3s={m3s}", **settings).notes for m3s in (1, 90)]
+    assert (notes[0], "less in store" in notes[1][0]) == ((), True)
+
+
 def test_it_starts_from_the_daemons_state_and_plan_says_that_it_does_not(tmp_path, cli):
     site = Site(tmp_path)
     site.drop(START, a=40, b=60)
@@ -53,8 +75,9 @@ def test_it_starts_from_the_daemons_state_and_plan_says_that_it_does_not(tmp_pat
         starts_hm3 = [found[run]["plants"]["a"]["storage_start_hm3"] for run in ("base", "whatif")]
         assert starts_hm3 == [site.plan()["plants"]["a"]["storage_start_hm3"]] * 2
         assert found["difference"]["energy_avg_mw"] == approx(0, abs=1e-6)
-    assert "not from the daemon's ledger" in cli("plan").out
-    assert "ledger" not in cli("plan", "--case", "case").out
+    shutil.copytree("case", "other")
+    said = [cli("plan", *flags) for flags in ([], ["--case", "case"], ["--case", "other"])]
+    assert [(each.out + each.err).count("not from the daemon's ledger") for each in said] == [1, 1, 0]
 
 
 @pytest.mark.parametrize(
@@ -62,12 +85,13 @@ def test_it_starts_from_the_daemons_state_and_plan_says_that_it_does_not(tmp_pat
     [
         ([], "changes nothing"),
         (["--inflow-pct", -120], "greater than or equal to -100"),
-        (["--for-months", 3], "give inflow_pct or like_year"),
+        (["--for-months", 3], "give a percent or a year"),
         (["--like-year", 1950], "the history covers 1999-04 to 2001-03"),
         (["--outage", "a"], "has no month"),
         (["--outage", "a:2005-01"], "the plan is for 2001-04 to 2001-09"),
         (["--outage", "zz:2001-04"], "no hydro or thermal plant"),
         (["--limit", "a:min_outflw_m3s=3"], "did you mean 'min_outflow_m3s'"),
+        (["--limit", "b:max_storage_pct=50"], "no storage to limit"),
         (["--load-pct", 5], "no load to change"),
     ],
 )
@@ -97,6 +121,30 @@ def test_a_change_in_the_guideline_is_laid_to_its_own_cause(tmp_path, cause):
     MonthlyCycle(load_settings(site.config)).explain()
     causes = json.loads(site.rows("SELECT causes FROM plan_notes WHERE causes NOT NULL")[0][0])["plant a"]
     assert {key: round(m3s) for key, m3s in causes.items() if round(m3s)} == {cause: -40 if cause == "storage" else 40}
+
+
+def test_causes_that_cannot_be_solved_are_not_tried_for_ever(tmp_path, monkeypatch):
+    def fails(_):
+        raise rtops.SolverError("no plan")
+
+    site = Site(tmp_path)
+    site.drop(START)
+    site.wake(START + 1)
+    monkeypatch.setattr("rtops.questions.causes.plan_month", fails)
+    MonthlyCycle(load_settings(site.config)).explain()
+    assert site.rows("SELECT causes FROM plan_notes ORDER BY plan DESC LIMIT 1") == [("{}",)]
+
+
+def test_a_small_reservoir_with_no_records_does_not_erase_last_years_storage():
+    records = {"storage_end_hm3": Series(START - 24, np.tile([550.0, np.nan], (24, 1)))}
+    for pond_hm3, expected_pct in ((110.0, approx(50)), (900.0, None)):
+        plants = (
+            cases.plant("a", min_storage_hm3=100.0),
+            cases.plant("b", min_storage_hm3=100.0, max_storage_hm3=pond_hm3, initial_storage_hm3=105.0),
+        )
+        case = replace(cases.case(np.full((24, 2), 100), *plants, first=START - 24), records=records)
+        past = rtops.whatif(case, inflow_pct=0, months=1, forecast="mean").base.area("system").past["stored_pct"]
+        assert past.get("2000-03") == expected_pct
 
 
 def test_a_workbook_has_units_formats_frozen_headers_and_names_as_text(tmp_path, cli):

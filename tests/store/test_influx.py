@@ -124,6 +124,18 @@ def test_retry_after_is_honoured(tmp_path):
     assert asked == [1, 1, 2]
 
 
+def test_an_old_server_is_known_even_if_its_proxy_loses_the_refusal(tmp_path):
+    def answer(request):
+        if request.path.startswith("/write"):
+            return 204, {}, b""
+        return (502, {}, b"Bad Gateway") if request.body else (404, {}, b"404 page not found")
+
+    with Http(answer) as proxy:
+        site = Site(tmp_path, influxdb={"url": proxy.url})
+        site.wake()
+    assert (site.failures, site.status()["queue"]) == ({}, {})
+
+
 def test_a_self_signed_certificate_is_named_and_can_be_trusted(tmp_path, influxd):
     certificate, key = self_signed(tmp_path)
     tls = f"listen 127.0.0.1:PORT ssl; ssl_certificate {certificate}; ssl_certificate_key {key};"

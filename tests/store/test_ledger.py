@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import rtops
+from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.settings import load_settings
 from rtops.store import alerts, migrations, plans
 from rtops.store.ledger import open_ledger
@@ -41,6 +42,14 @@ def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli,
     assert site.rows("SELECT * FROM guidelines WHERE issued < '2001-06'") == kept
     assert len(cli("observations", "withdraw", "--month", "2001-04", "--json").json["withdrawn"]) >= 2
     assert (site.wake(), site.plan()["revision"]) == (1, 2)
+
+
+def test_a_plan_of_the_first_release_gets_its_plants_useful_storage_from_the_case(tmp_path):
+    site = restored(1, tmp_path)
+    site.rows("UPDATE plans SET body = json_set(body, '$.plants.a.max_storage_hm3', json('[700]'))")  # flood control
+    MonthlyCycle(load_settings(site.config)).check_ledger()
+    with open_ledger(site.ledger) as ledger:
+        assert plans.find_plan(ledger).about("a").full_hm3 == rtops.load_case("case").cascade.plants[0].max_storage_hm3
 
 
 def test_a_migration_keeps_a_copy_and_is_all_or_nothing(tmp_path, cli, monkeypatch):

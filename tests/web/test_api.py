@@ -143,7 +143,17 @@ def test_a_broken_case_is_not_blamed_on_a_posted_file(site, serve):
     address, site.now = serve(site), (START + 1).begins
     (site.folder / "case/limits.csv").write_text("nonsense")
     answer = requests.post(f"{address}api/observations", APRIL, headers=BEARER)
-    assert (answer.status_code, "the case is broken" in answer.text, site.alerts()) == (503, True, {})
+    assert (answer.status_code, "the case has errors" in answer.text, site.alerts()) == (503, True, {})
+
+
+def test_a_slip_in_a_request_neither_stores_nor_withdraws(site, serve):
+    url, site.now = f"{serve(site)}api/observations", (START + 1).begins
+    assert [requests.post(f"{url}?check={x}", APRIL, headers=BEARER).status_code for x in ("1", "yes")] == [200, 400]
+    assert site.rows("SELECT * FROM believed") == []
+    requests.post(url, APRIL, headers=BEARER)
+    for slip in ({"plants": "a"}, {"plant": ""}):
+        assert requests.post(f"{url}/withdraw", json={"month": "2001-04"} | slip, headers=BEARER).status_code == 400
+    assert len(site.rows("SELECT * FROM believed")) == 2
 
 
 def test_every_action_needs_the_token_in_a_header_that_no_other_site_can_set(site):
@@ -169,4 +179,7 @@ def test_only_so_many_what_ifs_run_at_once_and_the_cycle_does_not_wait(site, ser
     site.drop(START)
     assert site.wake(START + 1) == 1
     assert wait_until(lambda: requests.get(f"{url}/{first.json()['id']}").json()["error"])
+    assert (
+        'class="error lines"' in requests.get(url.replace("api/whatifs", f"?view=whatif&job={first.json()['id']}")).text
+    )
     assert requests.post(url, json={"inflow": 3}, headers=BEARER).status_code == 400

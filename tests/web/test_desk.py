@@ -109,16 +109,21 @@ def test_changes_have_causes_and_an_earlier_plan_stands_beside_what_happened(des
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator("h2").first).to_have_text(desk.say("Guideline for 2017-01", "Diretriz para jan/2017"))
-    expect(page.locator("#outcomes tbody td").nth(2)).to_have_text(
-        desk.number(rtops.example_case().inflows_m3s.at(FIRST)[0])
-    )
+    cells = page.locator("#outcomes tr", has_text="Jurumirim").locator("td")
+    expect(cells.nth(2)).to_have_text(desk.number(rtops.example_case().inflows_m3s.at(FIRST)[0]))
+    expect(cells.nth(4)).to_contain_text("≈")
     assert "2019" not in page.locator("#attention").inner_text()
+    desk.open(f"issued={FIRST}&plant=jurumirim")
+    observed_inflow = page.locator(".drawn").nth(3).locator(".line.past").first.get_attribute("d")
+    assert len(re.findall("[ML]", observed_inflow)) == 12 + 6
 
 
 def test_a_what_if_needs_the_token_and_changes_nothing(desk, page):
     before = desk.site.dump()
     desk.open("view=whatif")
-    page.fill("[name=inflow_pct]", "-30")
+    page.fill("[name=inflow_pct]", desk.number(-30.5))
+    page.select_option("[name=limit_plant]", label="Rosana")
+    page.fill("[name=limit_value]", desk.number(1050, 0))
     page.select_option("[name=outage]", label="Capivara")
     page.click("#whatif button")
     expect(page.locator(".error")).to_contain_text(desk.say("token is missing", "token está ausente"))
@@ -130,6 +135,9 @@ def test_a_what_if_needs_the_token_and_changes_nothing(desk, page):
     )
     _, difference, base, _ = page.locator("#comparison tbody tr").first.locator("td").all_inner_texts()
     assert (difference[0], base, desk.site.dump()) == ("-", desk.number(desk.site.plan()["energy_avg_mw"]), before)
+    for understood in (f"{desk.number(-30.5)}%", desk.say("1050.0 m³/s", "1050,0 m³/s")):
+        expect(page.locator("#answer")).to_contain_text(understood)
+    expect(page.locator("[name=outage]")).to_have_value("capivara")
     assert serious_faults(page) == []
 
 
@@ -142,6 +150,7 @@ def test_observations_are_checked_before_they_count_and_can_be_withdrawn(desk, p
     page.locator("tr[data-id=jurumirim] input").first.fill(desk.number(2500.5))
     page.click("#observations .bar button")
     expect(page.locator(".doubt").first).to_contain_text(desk.say("far outside", "muito fora"))
+    expect(page.locator("#read")).to_contain_text(desk.number(2500.5))
     assert (believed(), "unusual_observations" in desk.site.alerts()) == ([], False)
     page.click("#confirm")
     expect(page.locator("#believed tbody tr")).to_have_count(1)
@@ -162,6 +171,7 @@ def test_an_alert_is_acknowledged_and_the_workbook_comes_in_the_pages_language(d
     page.fill("#token", "t")
     page.locator("#open button").first.click()
     expect(page.locator("#open summary").first).to_contain_text(desk.say("acknowledged", "reconhecido"))
+    expect(page.locator("#open")).to_be_focused()
     desk.open()
     with page.expect_download() as download:
         page.click("text=Excel")
@@ -184,7 +194,7 @@ def test_every_view_is_accessible_and_fits_a_phone(desk, page):
 def test_a_bad_address_gets_a_page_and_the_setting_beats_the_browser(lived, serve, monkeypatch):
     monkeypatch.setenv("RTOPS_LANGUAGE", "pt-BR")
     address = serve(lived)
-    for query in ("issued=x", "issued=1990-01", "revision=x", "plant=x", "view=x"):
+    for query in ("issued=x", "issued=1990-01", "revision=x", "plant=x", "view=x", "view=plant"):
         answer = requests.get(f"{address}?{query}", headers={"Accept-Language": "en"})
         assert (answer.status_code in (400, 404), "Ir ao plano mais recente" in answer.text) == (True, True)
 
@@ -202,3 +212,5 @@ def test_the_national_page_is_light_and_knows_the_usual_names(shared, tmp_path, 
     for name in ("Ilha Solteira", "Serra da Mesa", "Jurumirim"):
         page.goto(f"{page.url.partition('?')[0]}?view=rivers&q={name}")
         expect(page.locator("#guideline tr[data-plant]:visible a")).to_have_text([name])
+    page.fill("#filter", "sergio motta")
+    expect(page.locator("#guideline tr[data-plant]:visible a")).to_have_text(["Porto Primavera"])

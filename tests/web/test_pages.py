@@ -37,7 +37,8 @@ def test_160_plants_stay_usable_on_a_phone(tmp_path, serve, page):
     assert page.evaluate(FITS)
     page.fill("#filter", "sao 157")
     page.press("#filter", "Enter")
-    page.locator("#guideline tbody tr:visible a").click()
+    expect(found := page.locator("#guideline tbody tr:visible a")).to_have_count(1)
+    found.click()
     expect(page.locator("#plant h2")).to_contain_text("Usina São 157")
 
 

@@ -114,7 +114,10 @@ class _Record:
             return bool(usual_m3s[plant] / 2.5 < flow_m3s < usual_m3s[plant] * 2.5)
 
         if fits(value / 1000, i) or fits(value * 1000, i):
-            return tr(". It is 1,000 times off, so check the decimal mark, and that the unit is m³/s and not l/s")
+            return tr(
+                ". It is wrong by a factor of about 1,000, so "
+                "check the decimal mark, and that the unit is m³/s and not l/s"
+            )
         for k, other in enumerate(self.cascade.ids):
             if k != i and fits(value, k) and fits(row_m3s[k], i) and not fits(row_m3s[k], k):
                 return tr(". Its column may be swapped with that of {plant}", plant=other)
@@ -180,7 +183,7 @@ def doubts_about_storage(case: Case, storage: Series, flows: Series | None, star
         )
         if (excess_hm3 := change_hm3 - 1.1 * came_hm3 - above_hm3[i]) > 0.05 * useful_hm3[i]:
             text = tr(
-                "{moved}, a gain of {gain:,.0f} hm³, but only {came:,.0f} came down the river",
+                "{moved}, a gain of {gain:,.0f} hm³, but only {came:,.0f} flowed in",
                 moved=moved,
                 gain=change_hm3,
                 came=came_hm3,

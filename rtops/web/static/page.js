@@ -5,6 +5,18 @@ const one = (selector, within = document) => within.querySelector(selector);
 const language = document.documentElement.lang;
 const decimalMark = language === "en" ? "." : ",";
 
+// In Portuguese 1.250 is a thousand and more, and in English 1,250 is. Anything else is left for the server to judge.
+function plainNumber(typed) {
+  const text = typed.trim().replace("−", "-");
+  const grouped = language === "en" ? /^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/ : /^-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/;
+  return (grouped.test(text) ? text.replaceAll(language === "en" ? "," : ".", "") : text).replace(",", ".");
+}
+
+for (const hint of all(".wider")) {
+  const table = hint.previousElementSibling;
+  new ResizeObserver(() => (hint.hidden = table.scrollWidth <= table.clientWidth + 1)).observe(table);
+}
+
 // Finding plants, and "my plants", which this browser remembers.
 
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
@@ -35,7 +47,10 @@ function showTotals(group, rows) {
   group.hidden = shown.length === 0;
   one("[data-sum]", group).textContent = sumMw.toLocaleString(language, { minimumFractionDigits: 1, maximumFractionDigits: 1 });
   // A river's storage is of all its plants, so it would mislead beside only some of them.
-  all("[data-whole]", group).forEach((cell) => cell.classList.toggle("blank", shown.length < rows.length));
+  for (const cell of all("[data-whole]", group)) {
+    cell.dataset.whole ||= cell.textContent;
+    cell.textContent = shown.length < rows.length ? "" : cell.dataset.whole;
+  }
 }
 
 if (one("#guideline")) {
@@ -119,20 +134,24 @@ async function call(near, address, body, query = {}) {
 for (const button of all("[data-post]")) {
   button.addEventListener("click", async () => {
     if (button.dataset.ask && !confirm(button.dataset.ask)) return;
-    if (await call(button, button.dataset.post, button.dataset.body ?? "")) location.reload();
+    if (!(await call(button, button.dataset.post, button.dataset.body ?? ""))) return;
+    sessionStorage.setItem("section", all("section").indexOf(button.closest("section")));
+    location.reload();
   });
 }
+
+// After an action, the keyboard goes on from the section where it was.
+const actedIn = all("section")[sessionStorage.getItem("section")];
+sessionStorage.removeItem("section");
+if (actedIn) Object.assign(actedIn, { tabIndex: -1 }).focus();
 
 // Observations. What is confirmed is exactly what was checked.
 
 function typedTable(form) {
   const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
-  // In Portuguese 1.250 is a thousand and more, and in English 1,250 is. Anything else is left for the server to judge.
-  const grouped = language === "en" ? /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/ : /^[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/;
-  const plain = (text) => (grouped.test(text) ? text.replaceAll(language === "en" ? "," : ".", "") : text).replace(",", ".");
   const lines = ["month,plant,inflow_m3s,storage_end_pct"];
   for (const row of all("tr[data-id]", form)) {
-    const [inflow, storage = ""] = all("input", row).map((input) => plain(input.value.trim()));
+    const [inflow, storage = ""] = all("input", row).map((input) => plainNumber(input.value));
     if (inflow || storage) lines.push([form.elements.month.value, row.dataset.id, inflow, storage].map(quoted).join(","));
   }
   return `${lines.join("\n")}\n`;
@@ -142,18 +161,24 @@ if (one("#observations")) {
   const form = one("#observations");
   const checked = one("#checked");
   let pending = null;
-  form.addEventListener("input", () => (checked.hidden = true));
+  form.addEventListener("input", () => {
+    pending = null;
+    checked.hidden = true;
+    one("#typed").hidden = form.elements.file.files.length > 0;
+  });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const [file] = form.elements.file.files;
     const query = { name: file?.name ?? form.dataset.name, accept: form.elements.accept.checked };
-    pending = { body: file ? await file.arrayBuffer() : typedTable(form), query };
-    const receipt = await call(form, "api/observations", pending.body, { ...query, check: true });
+    const sent = (pending = { body: file ? await file.arrayBuffer() : typedTable(form), query });
+    const receipt = await call(form, "api/observations", sent.body, { ...query, check: true });
+    if (sent !== pending) return;
     checked.hidden = !receipt;
     if (!receipt) return;
     all("[data-count]", checked).forEach((count) => (count.textContent = receipt[count.dataset.count]));
     const item = (className) => (textContent) => Object.assign(document.createElement("li"), { className, textContent });
-    one("ul", checked).replaceChildren(...receipt.warnings.map(item("doubt")), ...receipt.notes.map(item("")));
+    one("#read").replaceChildren(...receipt.read.map(item("")));
+    one("#said").replaceChildren(...receipt.warnings.map(item("doubt")), ...receipt.notes.map(item("")));
     checked.scrollIntoView({ block: "nearest" });
   });
   one("#confirm").addEventListener("click", async () => {
@@ -167,10 +192,10 @@ function changesIn(form) {
   const given = Object.fromEntries(new FormData(form));
   const changes = {};
   for (const name of ["inflow_pct", "like_year", "for_months", "load_pct"]) {
-    if (given[name]) changes[name] = Number(given[name]);
+    if (given[name].trim()) changes[name] = plainNumber(given[name]);
   }
   if (given.outage) changes.outages = [`${given.outage}:${given.outage_from}:${given.outage_to}`];
-  if (given.limit_plant || given.limit_value) changes.limits = [`${given.limit_plant}:${given.limit}=${given.limit_value}`];
+  if (given.limit_plant || given.limit_value) changes.limits = [`${given.limit_plant}:${given.limit}=${plainNumber(given.limit_value)}`];
   return changes;
 }
 
@@ -194,7 +219,7 @@ if (one("#whatif")) {
     event.preventDefault();
     const job = await call(form, "api/whatifs", JSON.stringify(changesIn(form)));
     if (!job) return;
-    history.replaceState(null, "", `${form.dataset.result}&job=${job.id}&running=1`);
+    history.replaceState(null, "", `${form.dataset.result}&job=${job.id}`);
     await follow(form, job);
   });
 }

@@ -24,9 +24,10 @@ class Difference(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Each pair is what was planned, and what happened."""
+    """Each pair is what was planned, and what happened. A storage that nobody measured is only simulated."""
 
     plant_id: str
+    is_simulated: bool
     inflow_m3s: tuple[float, float | None]
     storage_pct: tuple[float | None, float | None]
 
@@ -40,7 +41,9 @@ def changes(ledger: Ledger, issue: plans.IssuedPlan, plan: PlanRecord, latest: P
         "differences": sorted(plants, key=lambda row: -abs(row.now - row.before)),
         "causes": [cause for cause in CAUSES if any(cause in row.causes for row in rows)],
         "causes_are_coming": causes is None and plan.context is not None and plan is latest,
-        "outcomes": list(_outcomes(ledger, issue, plan)) if plan.issued < latest.issued else [],
+        "outcomes": sorted(_outcomes(ledger, issue, plan), key=_surprise_m3s, reverse=True)
+        if plan.issued < latest.issued
+        else [],
     }
 
 
@@ -66,4 +69,10 @@ def _outcomes(ledger: Ledger, issue: plans.IssuedPlan, plan: PlanRecord) -> Iter
         came_m3s = believed.get(observations.Key(plan.issued, key, observations.INFLOW))
         about, ended_hm3 = plan.about(key), ended.get(key, {}).get("storage_start_hm3")
         storages_pct = about.useful_pct(plant.storage_end_hm3[0]), about.useful_pct(ended_hm3)
-        yield Outcome(key, (plant.natural_inflow_m3s[0], came_m3s), storages_pct)
+        is_simulated = storages_pct[1] is not None and ended[key]["source"] != "observed"
+        yield Outcome(key, is_simulated, (plant.natural_inflow_m3s[0], came_m3s), storages_pct)
+
+
+def _surprise_m3s(outcome: Outcome) -> float:
+    forecast_m3s, came_m3s = outcome.inflow_m3s
+    return 0.0 if came_m3s is None else abs(came_m3s - forecast_m3s)

@@ -6,20 +6,29 @@ from collections import defaultdict
 
 import numpy as np
 
-from rtops.store import subsystem_records
+from rtops.store import plans, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 from rtops.system.case import WHOLE_SYSTEM
+from rtops.system.months import Month
 
 _FEWEST_YEARS, _MANY_YEARS = 2, 10
 _SUMMED = ("stored_energy_mw_months", "max_stored_energy_mw_months", "hydro_mw", "thermal_mw")
 
 
-class Past:
-    """The latest plan knows the most of it. The operator's records by subsystem fill in the rest."""
+def later_plans(ledger: Ledger, plan: PlanRecord, latest: PlanRecord) -> list[PlanRecord]:
+    """Each plan knows the year before it, so one from each year tells all that happened in this plan's months."""
+    first = Month.parse(plan.issued)
+    yearly = (first + months for months in range(12, len(plan.months) + 12, 12))
+    issues = (plans.issued_for(ledger, month) for month in yearly if str(month) < latest.issued)
+    return [*(plans.plan_by_id(ledger, issue.id) for issue in issues if issue), latest]
 
-    def __init__(self, ledger: Ledger, latest: PlanRecord) -> None:
-        self._latest = latest
+
+class Past:
+    """Later plans know the most of it. The operator's records by subsystem fill in the rest."""
+
+    def __init__(self, ledger: Ledger, later: list[PlanRecord]) -> None:
+        self._later, latest = later, later[-1]
         self._records: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
         for month, subsystem, name, value in subsystem_records.current(ledger):
             self._records[subsystem, name][month] = value
@@ -35,7 +44,9 @@ class Past:
         if name == "stored_pct":
             stored, full = (self._records[area, each] for each in _SUMMED[:2])
             recorded = {month: 100 * stored[month] / full[month] for month in stored if full.get(month)}
-        return recorded | self._latest.area(area).past.get(name, {})
+        for plan in self._later:
+            recorded = recorded | plan.area(area).past.get(name, {})
+        return recorded
 
     def usual_stored_pct(self, area: str, before: str) -> dict[str, tuple[float, float]]:
         """By calendar month, as "01": eight in ten of the earlier years, or all of them if they are few."""

@@ -12,7 +12,7 @@ from rtops.system.months import Month
 from rtops.web.svg import Band, Chart, Line, by_month
 
 
-def plant(plan: PlanRecord, latest: PlanRecord, plant_id: str) -> dict[str, Any]:
+def plant(plan: PlanRecord, later: list[PlanRecord], plant_id: str) -> dict[str, Any]:
     if plant_id not in plan.plants:
         raise InputError(tr("The plan has no plant '{plant}'.", plant=plant_id))
     return {
@@ -22,20 +22,20 @@ def plant(plan: PlanRecord, latest: PlanRecord, plant_id: str) -> dict[str, Any]
         "rows": [plant_row(plan, plant_id, t) for t in range(len(plan.months))],
         "above": [key for key, other in plan.plants.items() if other.downstream == plant_id],
         "violations": [each for each in plan.violations if each.plant == plant_id],
-        "charts": [chart for chart in _charts(plan, latest, plant_id) if chart.lines],
+        "charts": [chart for chart in _charts(plan, later, plant_id) if chart.lines],
     }
 
 
-def _observed(plan: PlanRecord, latest: PlanRecord, plant_id: str, name: str) -> dict[str, float | None]:
+def _observed(plan: PlanRecord, later: list[PlanRecord], plant_id: str, name: str) -> dict[str, float | None]:
     """By month, from the year before the plan to the latest plan. `name` is one of PlantContext's `past_` lists."""
     found: dict[str, float | None] = {}
-    for each in (each for each in (plan, latest) if plant_id in each.plants):
+    for each in (each for each in (plan, *later) if plant_id in each.plants):
         values = getattr(each.about(plant_id), name)
         found |= by_month((Month.parse(each.months[0]) - len(values)).span(len(values)), values)
     return {month: value for month, value in found.items() if month <= plan.months[-1]}
 
 
-def _charts(plan: PlanRecord, latest: PlanRecord, plant_id: str) -> list[Chart]:
+def _charts(plan: PlanRecord, later: list[PlanRecord], plant_id: str) -> list[Chart]:
     own, about, months, now = plan.plants[plant_id], plan.about(plant_id), plan.months, plan.months[0]
 
     def planned(name: str, values: Any, style: str = "plan") -> Line:
@@ -45,7 +45,7 @@ def _charts(plan: PlanRecord, latest: PlanRecord, plant_id: str) -> list[Chart]:
         return line._replace(values={month: about.useful_pct(hm3) for month, hm3 in line.values.items()})
 
     def seen(name: str, label: str = tr("observed")) -> Line:
-        return Line(label, _observed(plan, latest, plant_id, name), "past")
+        return Line(label, _observed(plan, later, plant_id, name), "past")
 
     storage = [
         planned(tr("maximum"), own.max_storage_hm3, "limit"),
