@@ -1,16 +1,38 @@
-"""What the benchmarks share."""
+"""What the benchmarks share. Each takes `--data FOLDER`, which docs/benchmarks.md describes."""
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
-BRAZIL = SHARED / "cases/brazil-75"
 RTOPS = (sys.executable, "-m", "rtops")
+
+
+def _data_folder() -> Path:
+    """Takes `--data` off the command line, and leaves the rest for the script."""
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared")
+    options, sys.argv[1:] = parser.parse_known_args()
+    return options.data.resolve()
+
+
+DATA = _data_folder()
+BRAZIL, GRID, DECKS = DATA / "cases/brazil-75", DATA / "cases/brazil-grid", DATA / "data/decks"
+
+
+def run_parts(parts: dict[str, Callable[[], None]], usage: str) -> None:
+    """Those that the command line names, or all of them."""
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(usage)
+    if not DATA.is_dir():
+        sys.exit(f"{DATA} is not a folder: give the data folder with --data")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 def measured(*command: object) -> dict:

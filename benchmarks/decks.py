@@ -1,6 +1,6 @@
 """Every sound deck, imported and planned over 60 months; then one daemon through the CCEE decks into a real InfluxDB.
 
-python benchmarks/decks.py [plans|daemon]
+python benchmarks/decks.py [--data FOLDER] [plans] [daemon]
 """
 
 import shutil
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import ROOT, RTOPS, SHARED, measured, row
+from common import DECKS, ROOT, RTOPS, measured, row, run_parts
 
 import rtops
 
@@ -18,7 +18,6 @@ sys.path.insert(0, str(ROOT))
 from tests.support.servers import Influxd
 from tests.support.sites import Site
 
-DECKS = SHARED / "data/decks"
 CCEE = sorted(DECKS.glob("ccee-*"))
 SOURCES = ("hydro_mw", "thermal_mw", "other_generation_mw", "net_import_mw", "deficit_mw")
 
@@ -63,7 +62,5 @@ def daemon(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (plans, daemon):
-        if part.__name__ in (sys.argv[1:] or [part.__name__]):
-            with tempfile.TemporaryDirectory() as folder:
-                part(Path(folder))
+    with tempfile.TemporaryDirectory() as folder:
+        run_parts({"plans": lambda: plans(Path(folder)), "daemon": lambda: daemon(Path(folder))}, __doc__)

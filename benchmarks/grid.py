@@ -1,10 +1,13 @@
-"""brazil-grid under `cost`: against the plain solver, and its prices against finite differences."""
+"""brazil-grid under `cost`: against the plain solver, and its prices against finite differences.
+
+python benchmarks/grid.py [--data FOLDER] [differences] [reference]
+"""
 
 import sys
 from dataclasses import replace
 
 import numpy as np
-from common import SHARED, measured
+from common import DATA, GRID, measured, run_parts
 
 import rtops
 from rtops.system.grid.tables import Load
@@ -12,13 +15,12 @@ from rtops.system.months import Month
 from rtops.system.periods import Period
 from rtops.system.series import Series
 
-FOLDER = SHARED / "cases/brazil-grid"
 SETTINGS = {"forecast": "perfect", "terminal": "initial"}
 STEP_MW, STEP_HM3 = 100.0, 100.0
 
 
 def against_the_reference(case: rtops.Case, start: str, months: int) -> None:
-    theirs = measured(sys.executable, "-B", SHARED / "reference/plain_grid.py", FOLDER, start, months)
+    theirs = measured(sys.executable, "-B", DATA / "reference/plain_grid.py", GRID, start, months)
     ours = rtops.plan(case, start, months=months, **SETTINGS).to_dict()
     names = list(theirs["marginal_cost_per_mwh"])
     reference = np.array([theirs["marginal_cost_per_mwh"][name] for name in names])
@@ -70,10 +72,15 @@ def against_finite_differences(case: rtops.Case, start: str, months: int) -> Non
         )
 
 
+def differences() -> None:
+    for months in (24, 60):
+        against_finite_differences(rtops.load_case(GRID), "2014-01", months)
+
+
+def reference() -> None:
+    for start, months in (("2014-01", 24), ("2014-01", 60), ("1982-01", 24)):
+        against_the_reference(rtops.load_case(GRID), start, months)
+
+
 if __name__ == "__main__":
-    national = rtops.load_case(FOLDER)
-    for horizon in (24, 60):
-        against_finite_differences(national, "2014-01", horizon)
-    for period in ("2014-01", "1982-01"):
-        for horizon in (24, 60):
-            against_the_reference(national, period, horizon)
+    run_parts({"differences": differences, "reference": reference}, __doc__)

@@ -1,6 +1,6 @@
 """Cases 1 and 2 of Barros et al. (2003), on brazil-75 from January 1991.
 
-python benchmarks/published.py
+python benchmarks/published.py [--data FOLDER]
 """
 
 from common import BRAZIL, row

@@ -1,6 +1,6 @@
-"""Ten times the plants, ten times the months, the whole 2026 system, and the commands that must answer at once.
+"""Ten times the plants, ten times the months, and the commands that must answer at once.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [--data FOLDER] [sizes] [commands]
 """
 
 import tempfile
@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import BRAZIL, RTOPS, SHARED, measured, row
+from common import BRAZIL, RTOPS, measured, row, run_parts
 
 import rtops
 from rtops.inputs.case.folder import write_case
@@ -28,32 +28,30 @@ def tenfold(case: rtops.Case) -> rtops.Case:
     return replace(case, cascade=Cascade(tuple(plants)), inflows_m3s=Series(case.inflows_m3s.first, flows))
 
 
-def report(label: str, key: str, *arguments: object) -> None:
-    runs = [measured(*RTOPS, *arguments) for _ in range(3)]
-    row(label, median(run[key] for run in runs), round(max(run["peak_mb"] for run in runs)), runs[0].get("status", "-"))
-
-
-def main() -> None:
-    row("Run", "Median s of 3", "Peak MB", "Status")
+def sizes() -> None:
+    """The sizes take turns, so that a busy machine slows them alike."""
+    flags = ("--start", "1961-01", "--forecast", "perfect", "--terminal", "initial", "--json")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        measured(*RTOPS, "init", folder / "site")
-        measured(*RTOPS, "run", "--once", *(config := ("--config", folder / "site/config.toml")))
-        report("`rtops --help`", "wall_seconds", "--help")
-        report("`rtops status`", "wall_seconds", "status", *config)
-        measured(*RTOPS, "import", "newave", SHARED / "data/decks/ccee-2026-01", folder / "2026")
-        for name in ("mean", "default"):
-            flags = ("--case", folder / "2026", "--months", 60, "--forecast", name, "--json")
-            report(f"the 2026 system, 60 months, `{name}`", "solve_seconds", "plan", *flags)
-        write_case(tenfold(rtops.load_case(BRAZIL)), folder / "750")
-        for label, case, months in (
-            ("75 plants", BRAZIL, 60),
-            ("750 plants", folder / "750", 60),
-            ("75 plants", BRAZIL, 600),
-        ):
-            flags = ("--start", "1961-01", "--months", months, "--forecast", "perfect", "--terminal", "initial")
-            report(f"{label}, {months} months", "solve_seconds", "plan", "--case", case, *flags, "--json")
+        write_case(tenfold(rtops.load_case(BRAZIL)), large := Path(scratch, "750"))
+        runs = {(75, 60): BRAZIL, (750, 60): large, (75, 600): BRAZIL}
+        rounds = [
+            {size: measured(*RTOPS, "plan", "--case", case, "--months", size[1], *flags) for size, case in runs.items()}
+            for _ in range(5)
+        ]
+    seconds = {size: median(each[size]["solve_seconds"] for each in rounds) for size in runs}
+    row("Plants", "Months", "Median s of 5", "Times the first", "Peak MB", "Status")
+    for size, took in seconds.items():
+        row(*size, took, took / seconds[75, 60], round(rounds[0][size]["peak_mb"]), rounds[0][size]["status"])
+
+
+def commands() -> None:
+    row("Command", "Median s of 5")
+    with tempfile.TemporaryDirectory() as scratch:
+        measured(*RTOPS, "init", Path(scratch, "site"))
+        measured(*RTOPS, "run", "--once", *(config := ("--config", Path(scratch, "site/config.toml"))))
+        for command in (("--help",), ("status", *config)):
+            row(command[0], median(measured(*RTOPS, *command)["wall_seconds"] for _ in range(5)))
 
 
 if __name__ == "__main__":
-    main()
+    run_parts({"sizes": sizes, "commands": commands}, __doc__)

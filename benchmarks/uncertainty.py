@@ -1,19 +1,17 @@
 """How `default` decides under uncertainty, beside `mean` and `perfect`.
 
-python benchmarks/uncertainty.py [rivers-1955] [rivers-1999] [demand] [alerts] [grid] [dry-grid]
+python benchmarks/uncertainty.py [--data FOLDER] [rivers-1955] [rivers-1999] [demand] [alerts] [grid] [dry-grid]
 """
 
-import sys
 from functools import partial
 
 import numpy as np
-from common import BRAZIL, SHARED, row
+from common import BRAZIL, GRID, row, run_parts
 
 import rtops
 from rtops.system.months import Month
 from rtops.system.window import window_of
 
-GRID = SHARED / "cases/brazil-grid"
 SCORED = "1999-04", 264
 RIVERS = {
     "Paranapanema": "rosana",
@@ -97,5 +95,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(PARTS, __doc__)

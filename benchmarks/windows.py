@@ -1,6 +1,6 @@
 """Every five-year window of brazil-75, under both objectives. Exits with 1 if any falls back or breaks a limit.
 
-python benchmarks/windows.py
+python benchmarks/windows.py [--data FOLDER]
 """
 
 import sys
