@@ -108,6 +108,7 @@ def _on_a_large_grid(program: Program, start: Start, cost_scale: float, deadline
         if not screening.breaks_any(program, left_out, solution):
             return solution
         left_out &= screening.rows_to_spare(program, solution)
+        start = replace(start, solution=solution)
 
 
 def _refine(problem: Problem, start: Start, refiner: Refiner) -> Solution:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import highspy
 import numpy as np
 
-from rtops.planning.solvers.parts import Part, independent_parts
+from rtops.planning.solvers.parts import Part, independent_parts, on_all_cores
 from rtops.planning.solvers.program import Bounds, Line, Program, Solution, SolveFailed
 from rtops.system.series import Array
 
 _DUAL, _PRIMAL = 1, 4
 _DEVEX = 1
-_LEAST_COLUMNS = 2000  # of a part that is worth a solver of its own
+_LEAST_COLUMNS = 1000  # of a part that is worth a solver of its own
 
 
 class Infeasible(SolveFailed):
@@ -54,11 +52,7 @@ class LinearSolver:
         def solve_part(part: _PartSolver) -> tuple[Any, int]:
             return part.solve(cost, shifted, _PRIMAL if only_cost_changed else _DUAL)
 
-        if len(self._parts) == 1:
-            answers = [solve_part(self._parts[0])]
-        else:
-            with ThreadPoolExecutor(os.cpu_count()) as threads:  # HiGHS releases Python's lock while it runs
-                answers = list(threads.map(solve_part, self._parts))
+        answers = on_all_cores(solve_part, self._parts)
         x, duals = self._fixed.copy(), np.zeros(len(self._row_shift))
         for part, (found, _) in zip(self._parts, answers, strict=True):
             x[part.columns], self.reduced_costs[part.columns] = found.col_value, found.col_dual

@@ -10,14 +10,17 @@ import numpy as np
 
 from rtops.planning.solvers.expressions import functions_of
 from rtops.planning.solvers.lp import Start
-from rtops.planning.solvers.parts import independent_parts
+from rtops.planning.solvers.parts import Part, independent_parts, on_all_cores
 from rtops.planning.solvers.program import OutOfTime, Program, Solution, SolveFailed
 from rtops.planning.solvers.reduction import Reduced, reduce
 from rtops.system.series import Array
 
 ca.load_nlpsol("ipopt")  # now, with the other imports, and not in the first solve
 
-_LEAST_COLUMNS = 5000  # of a part that is worth functions of its own
+_IS_THREAD_SAFE = "THREADSAFE_SYMBOLICS" in ca.CasadiMeta.compiler_flags()  # as its wheels are
+_LEAST_COLUMNS = 1200  # of a part that is worth functions of its own
+# A deficit makes the mean dual a hundred times larger than usual, and the barrier must start larger too.
+_DEFICIT_DUAL, _DEFICIT_BARRIER = 500, 1.0
 _CASADI_OPTIONS: dict[str, Any] = {
     "print_time": False,
     "calc_lam_p": False,
@@ -78,7 +81,7 @@ LARGE_GRID = (
         "tol": 1e-2,
         "compl_inf_tol": 1e-5,
         "constr_viol_tol": 1e-6,
-        "max_iter": 200,
+        "max_iter": 300,
         # In a drought the adaptive barrier falls to nothing at once, and the steps then crawl along the bounds.
         "mu_strategy": "monotone",
         "mu_init": 0.003,
@@ -97,15 +100,18 @@ def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scal
         return Solution(x, start.solution.duals, 0)
     duals = np.where(np.isinf(bounds.row_lower) & np.isinf(bounds.row_upper), 0.0, start.solution.duals)
     cost, lp_duals = start.cost * cost_scale, start.solution.duals * cost_scale
-    found, iterations = reduced.base.copy(), 0
-    # Together, independent parts would all take steps as short as the hardest one's.
-    for part in independent_parts(program, reduced.rows, reduced.free, _LEAST_COLUMNS):
+
+    def solve_part(part: Part) -> Solution:
         is_used = (abs(program.matrix[part.rows]).sum(axis=0) > 0) | (cost != 0)
         own = program.with_curves(part.curves[is_used[part.curves]])
-        answer = _solve_part(own, reduced.cut_to(part), cost, Solution(x, lp_duals, 0), options, deadline)
+        return _solve_part(own, reduced.cut_to(part), cost, Solution(x, lp_duals, 0), options, deadline)
+
+    # Together, independent parts would all take steps as short as the hardest one's.
+    parts, found = independent_parts(program, reduced.rows, reduced.free, _LEAST_COLUMNS), reduced.base.copy()
+    answers = on_all_cores(solve_part, parts) if _IS_THREAD_SAFE else list(map(solve_part, parts))
+    for part, answer in zip(parts, answers, strict=True):
         found[part.columns], duals[part.rows] = answer.x, answer.duals / cost_scale
-        iterations = max(iterations, answer.iterations)
-    return Solution(program.exact(found), duals, iterations)
+    return Solution(program.exact(found), duals, max(answer.iterations for answer in answers))
 
 
 def _solve_part(
@@ -114,6 +120,9 @@ def _solve_part(
     """Gives the values of its free columns, and the duals of its rows."""
     nlp, derivatives = functions_of(program, reduced, cost, convex=options is BRIEF)
     ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
+    multipliers = _multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}
+    if "mu_init" in options and np.abs(multipliers["lam_g0"]).mean() > _DEFICIT_DUAL:
+        ipopt["mu_init"] = _DEFICIT_BARRIER
     solver = ca.nlpsol("rtops", "ipopt", nlp, _CASADI_OPTIONS | derivatives | {"ipopt": ipopt})
     base, scale = reduced.base[reduced.free], program.scale[reduced.free]
     found = solver(
@@ -122,7 +131,7 @@ def _solve_part(
         ubx=reduced.bounds.upper,
         lbg=reduced.bounds.row_lower,
         ubg=reduced.bounds.row_upper,
-        **(_multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}),
+        **multipliers,
     )
     stats = solver.stats()
     _check(stats)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +13,9 @@ from scipy.sparse.csgraph import connected_components
 
 from rtops.planning.solvers.program import Program, assemble
 from rtops.system.series import Index, Mask
+
+Piece = TypeVar("Piece")
+Answer = TypeVar("Answer")
 
 
 class Part(NamedTuple):
@@ -38,6 +44,14 @@ def independent_parts(program: Program, rows: Index, free: Index, least_columns:
         Part(rows[within(of_rows, k)], free[within(of_free, k)], curves[within(of_curves, k)])
         for k in range(part_of.max() + 1)
     ]
+
+
+def on_all_cores(solve: Callable[[Piece], Answer], parts: Sequence[Piece]) -> list[Answer]:
+    """In threads, since HiGHS and CasADi release Python's lock while they run."""
+    if len(parts) == 1:
+        return [solve(parts[0])]
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        return list(threads.map(solve, parts))
 
 
 def _curve_links(program: Program) -> sparse.csr_array:
