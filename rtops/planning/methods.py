@@ -91,7 +91,7 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
         bounds = screening.narrowed(problem, start)
         solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.BRIEF, cost_scale, deadline)
         if screening.stands(problem, start, bounds, solution):
-            return solution
+            return screening.balanced(problem, solution)
     except OutOfTime:
         raise
     except SolveFailed:

@@ -27,6 +27,12 @@ def test_energy_on_75_plants(brazil, method, tolerance):
     assert (made.status, made.energy_avg_mw) == ("optimal", approx(49_316.7, rel=tolerance))
 
 
+@pytest.mark.parametrize("start", ["1933-01", "1971-01"])
+def test_stopping_early_does_not_miss_the_ending_storage(shared, start):
+    case = rtops.load_case(shared / "cases/brazil-75")
+    assert not rtops.plan(case, start, months=60, forecast="perfect", terminal="initial").violations
+
+
 def test_complement_on_75_plants(brazil):
     made = brazil(objectives="complement", total_demand_mw=69_375)
     assert made.status == "optimal"

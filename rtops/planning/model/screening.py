@@ -79,6 +79,14 @@ def stands(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -
     return bool(np.fmax(-reduced_costs, 0.0) @ move <= MOST_LOSS * abs(program.cost @ solution.x))
 
 
+def balanced(problem: Problem, solution: Solution) -> Solution:
+    """An early stop leaves a trace of water unbalanced in each month. Released, it cannot add up in the lakes."""
+    program, window, x = problem.program, problem.inputs.window, solution.x.copy()
+    left_over_hm3 = (program.bounds.row_lower - program.matrix @ x)[problem.balance_rows]
+    x[problem.variables.turbined_m3s] += window.cascade.sum_above(left_over_hm3) / window.hm3_per_m3s
+    return replace(solution, x=x)
+
+
 def rows_to_spare(program: Program, solution: Solution) -> Mask:
     """The long, curved inequalities that are far from binding."""
     bounds, x = program.bounds, program.exact(solution.x)
