@@ -1,6 +1,6 @@
 """Draws the bundled example from a real case's monthly statistics.
 
-    python scripts/make_example.py ../shared/cases/paranapanema
+    python scripts/make_example.py cases/paranapanema
 
 The draw is a periodic AR(1) on the logarithm of local inflows. It keeps each calendar month's mean, spread and
 persistence, and the correlation between plants. No month of the real record is copied.
