@@ -14,7 +14,7 @@ from rtops.system.series import Array
 
 _DUAL, _PRIMAL = 1, 4
 _DEVEX = 1
-_LEAST_COLUMNS = 1000  # of a part that is worth a solver of its own
+_LEAST_COLUMNS = 3000  # of a part that is worth a solver of its own
 
 
 class Infeasible(SolveFailed):

@@ -84,9 +84,11 @@ LARGE_GRID = (
         "max_iter": 300,
         # In a drought the adaptive barrier falls to nothing at once, and the steps then crawl along the bounds.
         "mu_strategy": "monotone",
-        "mu_init": 0.003,
+        "mu_init": 0.002,
+        "mu_allow_fast_monotone_decrease": "no",
+        "mu_linear_decrease_factor": 0.3,
         "mu_superlinear_decrease_power": 1.1,
-        "barrier_tol_factor": 100,
+        "barrier_tol_factor": 400,
         "mumps_pivot_order": 2,
     }
 )
