@@ -62,6 +62,9 @@ def _by_lp(problem: Problem, around: Array | None = None) -> Start:
     program = problem.program
     solver = LinearSolver(program, problem.inputs.settings.lp_solver, is_network=not problem.inputs.window.grid)
     solver.linearise([c.line if around is None or c.is_square else c.tangent(around) for c in program.curves])
+    if not problem.inputs.window.grid and problem.inputs.settings.lp_solver == "simplex":
+        # Turbining all that arrives prices the water nearly right. On a grid, presolve does better.
+        solver.start_from(problem.balance_rows.ravel(), problem.variables.turbined_m3s.ravel())
     substitution, _ = program.substitution([curve.line for curve in program.curves])
     cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(
         problem.variables, problem.objectives.values(), len(program.cost)

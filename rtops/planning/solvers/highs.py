@@ -10,7 +10,7 @@ import numpy as np
 
 from rtops.planning.solvers.parts import Part, independent_parts, on_all_cores
 from rtops.planning.solvers.program import Bounds, Line, Program, Solution, SolveFailed
-from rtops.system.series import Array
+from rtops.system.series import Array, Index, Mask
 
 _DUAL, _PRIMAL = 1, 4
 _DEVEX = 1
@@ -42,6 +42,12 @@ class LinearSolver:
         for part in self._parts:
             part.matrix = matrix[part.rows].tocsc()[:, part.columns]
 
+    def start_from(self, rows: Index, columns: Index) -> None:
+        """A first basis, in which each of these rows is solved for its column. It saves a pivot for each."""
+        for part in self._parts:
+            is_own = np.isin(rows, part.rows) & np.isin(columns, part.columns)
+            part.start_from(np.isin(part.rows, rows[is_own]), np.isin(part.columns, columns[is_own]))
+
     def solve(self, cost: Array, bounds: Bounds, only_cost_changed: bool = False) -> Solution:
         """The solution's curves hold their linearised values. Primal simplex suits a last solution that still fits."""
         cost = cost @ self._substitution
@@ -69,6 +75,13 @@ class _PartSolver:
         self._set(output_flag=False, threads=1, solver=solver)
         if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
             self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
+
+    def start_from(self, row_is_tight: Mask, column_is_basic: Mask) -> None:
+        statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+        self._basis = basis = highspy.HighsBasis()
+        basis.col_status = statuses[column_is_basic.astype(int)].tolist()
+        basis.row_status = statuses[(~row_is_tight).astype(int)].tolist()
+        basis.valid, basis.alien = True, False
 
     def solve(self, cost: Array, bounds: Bounds, strategy: int) -> tuple[Any, int]:
         """HiGHS's solution, and its iterations."""
