@@ -20,7 +20,9 @@ from rtops.system.limits import LIMIT_NAMES
 from tests.support import needs
 from tests.support.sites import Site
 
-PAGES = {path.name: path for path in [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    path.name: path for path in [*sorted(needs.ROOT.glob("README*.md")), *sorted((needs.ROOT / "docs").glob("*.md"))]
+}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 
