@@ -60,7 +60,7 @@ _MEANINGS = {
     "raw_energy_avg_mw": tr("average hydro generation alone"),
     "gain_pct": tr("energy above the record"),
     "interval": tr("where the gain falls in nine of ten resamples of the years"),
-    "share_of_perfect_pct": tr("energy as a share of what perfect foresight wins"),
+    "share_of_perfect_pct": tr("energy as a share of that of perfect foresight"),
     "gap_closed_pct": tr("0 is the energy of “mean” and 100 that of “perfect”; below 0 is less than “mean”"),
     "spill_avg_mw": tr("the energy in spilled water"),
     "variability_mw": tr("how much generation varies from month to month"),

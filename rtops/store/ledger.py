@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import datetime
@@ -146,7 +147,7 @@ def _bring_up_to_date(ledger: Ledger, path: Path, keep_copy: bool) -> None:
             f"{path} has format {version}, from a newer rtops; this version reads formats up to {latest}\n"
             "  hint: upgrade rtops, or restore a backup from before the upgrade"
         )
-    ledger.rows("PRAGMA journal_mode = WAL")
+    _use_write_ahead_log(ledger)
     ledger.rows("PRAGMA synchronous = FULL")
     if version == latest:
         return
@@ -158,6 +159,19 @@ def _bring_up_to_date(ledger: Ledger, path: Path, keep_copy: bool) -> None:
                 ledger.rows(statement)
         ledger.rows(f"PRAGMA application_id = {migrations.APPLICATION_ID}")
         ledger.rows(f"PRAGMA user_version = {latest}")
+
+
+def _use_write_ahead_log(ledger: Ledger) -> None:
+    """If two processes switch a new file at once, SQLite refuses one of them without waiting."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            ledger.rows("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
 
 
 def _failed(path: Path, error: Exception) -> LedgerError:

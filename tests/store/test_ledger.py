@@ -1,5 +1,7 @@
 import shutil
 import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -156,3 +158,15 @@ def test_an_alert_is_written_again_only_when_it_says_something_else(tmp_path):
         changes = ledger.value("SELECT total_changes()")
         alerts.report(ledger, first, START.begins)
         assert ledger.value("SELECT total_changes()") == changes
+
+
+def test_several_may_open_a_new_ledger_at_once(tmp_path):
+    def opened(path):
+        together.wait()
+        with open_ledger(path, create=True) as ledger:
+            return ledger.value("PRAGMA journal_mode")
+
+    together = threading.Barrier(4)
+    with ThreadPoolExecutor(4) as threads:
+        for k in range(30):
+            assert list(threads.map(opened, [tmp_path / f"{k}.db"] * 4)) == ["wal"] * 4
