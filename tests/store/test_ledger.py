@@ -168,5 +168,5 @@ def test_several_may_open_a_new_ledger_at_once(tmp_path):
 
     together = threading.Barrier(4)
     with ThreadPoolExecutor(4) as threads:
-        for k in range(30):
+        for k in range(100):
             assert list(threads.map(opened, [tmp_path / f"{k}.db"] * 4)) == ["wal"] * 4
