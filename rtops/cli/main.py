@@ -8,6 +8,7 @@ import inspect
 import json
 import os
 import sys
+import threading
 from collections.abc import Callable, Collection
 from dataclasses import asdict
 from typing import Annotated
@@ -40,6 +41,7 @@ from rtops.cli import (
 from rtops.cli.output import printable, start_logging
 from rtops.errors import InputError, RtopsError
 
+_INTERRUPTED = 130
 _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     init.init,
@@ -112,6 +114,12 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     try:
         application(sys.argv[1:])(prog_name="rtops")
+    except SystemExit as ending:
+        # Ctrl-C does not reach a solver in another thread, and Python would wait for it.
+        if ending.code == _INTERRUPTED and any(each.name.startswith("solver") for each in threading.enumerate()):
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+        raise
     except RtopsError as error:
         faults = error.faults if isinstance(error, InputError) else ()
         for problem in faults or (error,):

@@ -45,6 +45,8 @@ def say_guideline(plan: PlanRecord) -> None:
     )
     if any(plant.load_following_order for plant in plan.plants.values()):
         say("If the month is drier than forecast, reservoirs release more, in the order under Follows load.")
+    if plan.water_value_note:
+        say(plan.water_value_note)
     _say_rows(*plan_tables.guideline_rows(plan))
 
 

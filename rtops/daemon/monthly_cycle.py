@@ -50,7 +50,9 @@ class MonthlyCycle:
         with open_ledger(self.settings.ledger, create=True) as ledger:
             self._known_case.start(ledger)
             with ledger.transaction():
-                plans.describe_first_release(ledger, constants_of(self._known_case.folder_case().cascade))
+                plans.describe_first_release(
+                    ledger, lambda month: constants_of(self._known_case.case(ledger, month).cascade)
+                )
 
     def plan(self, wait_for_files: bool = False) -> int:
         """Take in the inbox, and issue every plan that is due. Gives how many. A failure opens an alert and raises."""

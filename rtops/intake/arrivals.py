@@ -31,6 +31,7 @@ from rtops.store.observations import INFLOW, Key, Observation
 from rtops.store.subsystem_records import SubsystemValue
 from rtops.system.case import Case
 from rtops.system.months import Month
+from rtops.system.plants import Plant
 from rtops.system.series import Series
 
 _MOST_PREVIEWED = 400
@@ -217,18 +218,22 @@ def compared(ledger: Ledger, known_case: KnownCase, arrival: Arrival) -> Compari
 def previewed(ledger: Ledger, known_case: KnownCase, arrival: Arrival) -> Receipt:
     """With the values as they were read, so that a person can see a wrong decimal mark before it counts."""
     receipt, changed, *_ = compared(ledger, known_case, arrival)
-    names = {plant.id: usual_name(plant.code, plant.label) for plant in known_case.folder_case().cascade.plants}
-    read = [
-        tr(
-            "{plant}, {month}: {value:,.1f} ({quantity})",
-            plant=names.get(each.plant, each.plant),
-            month=each.month,
-            value=each.value,
-            quantity=QUANTITIES.get(each.name, each.name),
-        )
-        for each in changed[:_MOST_PREVIEWED]
-    ]
-    return replace(receipt, read=tuple(read))
+    plants = {plant.id: plant for plant in known_case.folder_case().cascade.plants}
+    return replace(receipt, read=tuple(_in_words(each, plants.get(each.plant)) for each in changed[:_MOST_PREVIEWED]))
+
+
+def _in_words(given: Observation, plant: Plant | None) -> str:
+    text = tr(
+        "{plant}, {month}: {value:,.1f} ({quantity})",
+        plant=usual_name(plant.code, plant.label) if plant else given.plant,
+        month=given.month,
+        value=given.value,
+        quantity=QUANTITIES.get(given.name, given.name),
+    )
+    if not (plant and given.name == "storage_end_hm3" and plant.max_storage_hm3 > plant.min_storage_hm3):
+        return text
+    useful_pct = 100 * (given.value - plant.min_storage_hm3) / (plant.max_storage_hm3 - plant.min_storage_hm3)
+    return tr("{value}, or {pct:.1f}% of useful storage", value=text, pct=useful_pct)
 
 
 def record(ledger: Ledger, known_case: KnownCase, arrival: Arrival, now: datetime) -> Receipt:

@@ -22,6 +22,7 @@ from rtops.system.series import Array
 
 Refiner = Callable[[Problem, Start], Solution]
 _LP_CORRECTIONS = 5
+_DRY_M3S = 1e-3
 _SLP_TOLERANCE = 2e-7  # on the gain that a step promises, against the system's capacity over the horizon
 
 
@@ -53,8 +54,16 @@ def solve(problem: Problem) -> Solved:
             continue
         if first.cost < refined.cost and first.keeps_limits_like(refined):  # a local optimum can be the poorer one
             refined = replace(first, solution=replace(first.solution, duals=refined.solution.duals))
-        return Solved(refined, method, tuple(failures))
+        return Solved(_with_bounded_duals(problem, refined, start.solution), method, tuple(failures))
     return Solved(_corrected(problem, first), "lp", tuple(failures))
+
+
+def _with_bounded_duals(problem: Problem, outcome: Outcome, lp: Solution) -> Outcome:
+    """At a dry run-of-river plant any high water value is optimal. IPOPT gives a huge one, and the LP the lowest."""
+    is_dry = ~problem.inputs.window.cascade.has_reservoir & (outcome.operation.outflow_m3s < _DRY_M3S)
+    rows, duals = problem.balance_rows[is_dry], outcome.solution.duals.copy()
+    duals[rows] = np.fmax(duals[rows], lp.duals[rows])
+    return replace(outcome, solution=replace(outcome.solution, duals=duals))
 
 
 def _by_lp(problem: Problem, around: Array | None = None) -> Start:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import multiprocessing
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,8 +15,8 @@ from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_fro
 from rtops.language import Language, tr
 from rtops.planning.context import context_of, inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.state import State
 from rtops.questions.changes import Changes, changed, forecast_of
+from rtops.questions.processes import second_process
 from rtops.reports.comparison import month_records
 from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
 from rtops.settings import Settings
@@ -122,14 +120,17 @@ def ask_on_two_cores(settings: Settings, changes: Changes) -> WhatIf:
     if starting.issued or len(starting.request.case.cascade) * settings.planning.months < _LARGE_PLANT_MONTHS:
         return ask(starting, changes)
     supposed, said = changed(starting.request, changes)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        base, other = pool.submit(_base_plan, settings, starting.request.state), _planned(supposed)
-        return _compared(base.result(), other, said, starting)
+    with second_process(_base_plan, settings) as solving:
+        other, base = _planned(supposed), solving.result()
+    storages_hm3 = [[plant.storage_start_hm3 for plant in plan.plants.values()] for plan in (base, other)]
+    if base.months != other.months or storages_hm3[0] != storages_hm3[1]:  # the daemon moved on in between
+        base = _planned(starting.request)
+    return _compared(base, other, said, starting)
 
 
-def _base_plan(settings: Settings, state: State) -> PlanRecord:
-    """A user's forecaster may not pickle, so the request is made again. The daemon may have moved on since."""
-    return _planned(replace(daemons_state(settings).request, state=state))
+def _base_plan(settings: Settings) -> PlanRecord:
+    """A user's forecaster may not pickle, so the request is made again."""
+    return _planned(daemons_state(settings).request)
 
 
 def ask(starting: Starting, changes: Changes, on_step: Callable[[], None] = lambda: None) -> WhatIf:

@@ -114,8 +114,8 @@ def _was_said(ledger: Ledger, finding: Finding) -> bool:
 
 def resolve(ledger: Ledger, alert: Alert, now: datetime, quietly: bool = False) -> None:
     """One that nobody had been told of has simply passed. One that was only to be said once ends without a word."""
-    log.info("resolved: %s", alert["title"])
     ending = None if quietly or alert["details"].get("unavoidable") else "resolved"
+    log.info("%s: %s", ending or "no longer listed", alert["title"])
     sql = "UPDATE alerts SET resolved_at = ?, news = CASE news WHEN 'opened' THEN 'passed' ELSE ? END WHERE id = ?"
     ledger.rows(sql, timestamp(now), ending, alert["id"])
 

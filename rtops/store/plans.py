@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, Literal
@@ -90,10 +91,18 @@ def add_notes(ledger: Ledger, plan_id: int, plan: PlanRecord, open_alerts: list[
     ledger.insert("plan_notes", plan=plan_id, context=plan.context.model_dump_json(), alerts=json.dumps(open_alerts))
 
 
-def describe_first_release(ledger: Ledger, constants: Json) -> None:
+def describe_first_release(ledger: Ledger, constants_in: Callable[[Month], Json]) -> None:
     """Its plans lack the plants' constants, without which a percent of useful storage is only approximate."""
-    sql = "INSERT INTO plan_notes SELECT id, ?, 'null', '{}' FROM plans WHERE id NOT IN (SELECT plan FROM plan_notes)"
-    ledger.rows(sql, json.dumps({"plants": constants}))
+    for issue in _issues(ledger, "id NOT IN (SELECT plan FROM plan_notes)"):
+        planned = plan_by_id(ledger, issue.id).plants
+        fitting = {  # the case may have been edited since
+            key: each
+            for key, each in constants_in(issue.month).items()
+            if key in planned
+            and round(each["empty_hm3"], 2) <= round(min(planned[key].min_storage_hm3), 2)
+            and round(each["full_hm3"], 2) >= round(max(planned[key].max_storage_hm3), 2)
+        }
+        ledger.insert("plan_notes", plan=issue.id, context=json.dumps({"plants": fitting}), alerts="null", causes="{}")
 
 
 def add_causes(ledger: Ledger, plan_id: int, causes: Json) -> None:

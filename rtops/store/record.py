@@ -189,6 +189,14 @@ class PlanRecord(_Record):
     def verdict(self) -> str:
         return verdict_of(self.status, [dict(violation) for violation in self.violations])
 
+    @property
+    def water_value_note(self) -> str:
+        """In money, a water value is held to the deficit cost. In energy, it has no such bound."""
+        in_money = any(plant.water_value_per_mwh for plant in self.plants.values())
+        if in_money or all(each.unavoidable or each.kind == "starting_storage" for each in self.violations):
+            return ""
+        return tr("The water values include the penalties of this plan's violations, so they can be very large.")
+
     def about(self, plant_id: str) -> PlantContext:
         if self.context and plant_id in self.context.plants:
             return self.context.plants[plant_id]

@@ -56,3 +56,10 @@ def test_the_national_grid_matches_the_plain_solver(shared, start, cost, prices)
     assert (made.status, made.discounted_cost) == ("optimal", approx(cost, rel=0.002))
     southeast = made.to_dict()["subsystems"]["southeast"]["marginal_cost_per_mwh"]
     assert (southeast[0], southeast[-1]) == approx(prices, rel=0.02, abs=1)
+
+
+def test_a_dry_run_of_river_plant_has_an_ordinary_water_value(shared):
+    case = rtops.load_case(shared / "cases/brazil-grid")
+    plant = rtops.plan(case, "2024-10", months=12, forecast="perfect").to_dict()["plants"]["belo-monte"]
+    assert plant["natural_inflow_m3s"][0] == 0
+    assert plant["water_value_per_mwh"][0] < 1000

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +58,17 @@ def test_a_second_process_gives_the_same_base_plan(tmp_path, cli, monkeypatch):
     monkeypatch.setattr("rtops.questions.whatif._LARGE_PLANT_MONTHS", 0)
     apart = cli(*flags).json
     assert [apart[run]["plants"] == alone[run]["plants"] for run in ("base", "whatif")] == [True, True]
+
+
+def test_the_second_process_ends_with_a_killed_command():
+    script = (
+        "import time; from rtops.questions.processes import second_process\n"
+        "with second_process(time.sleep, 600): print('started', flush=True); time.sleep(600)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as command:
+        assert command.stdout.readline() == b"started\n"
+        command.kill()
+        assert command.communicate(timeout=60)[0] == b""  # which waits for all who hold its output
 
 
 def test_a_saving_that_comes_from_using_more_water_says_so():

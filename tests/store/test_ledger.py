@@ -46,12 +46,13 @@ def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli,
     assert (site.wake(), site.plan()["revision"]) == (1, 2)
 
 
-def test_a_plan_of_the_first_release_gets_its_plants_useful_storage_from_the_case(tmp_path):
+@pytest.mark.parametrize(("planned_most_hm3", "full_hm3"), [(700, 1000), (1500, 1500)])
+def test_a_plan_of_the_first_release_gets_the_cases_useful_storage_if_that_fits(tmp_path, planned_most_hm3, full_hm3):
     site = restored(1, tmp_path)
-    site.rows("UPDATE plans SET body = json_set(body, '$.plants.a.max_storage_hm3', json('[700]'))")  # flood control
+    site.rows(f"UPDATE plans SET body = json_set(body, '$.plants.a.max_storage_hm3', json('[{planned_most_hm3}]'))")
     MonthlyCycle(load_settings(site.config)).check_ledger()
     with open_ledger(site.ledger) as ledger:
-        assert plans.find_plan(ledger).about("a").full_hm3 == rtops.load_case("case").cascade.plants[0].max_storage_hm3
+        assert plans.find_plan(ledger).about("a").full_hm3 == full_hm3
 
 
 def test_a_migration_keeps_a_copy_and_is_all_or_nothing(tmp_path, cli, monkeypatch):

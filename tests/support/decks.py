@@ -324,3 +324,9 @@ def ons_daily(months, flows, days=None, percent=50.0):
                 f"USINA {code};{code}.0;{month}-{day:02};;{percent};1;{flow};{day}" for code, flow in flows.items()
             ]
     return "\n".join([*rows, f"SEM CODIGO;;{months[0]}-01;;;;;", ""])
+
+
+def edited(name, old, new, contents=None):
+    contents = contents or grid_files()
+    assert old.encode() in contents[name]
+    return contents | {name: contents[name].replace(old.encode(), new.encode(), 1)}

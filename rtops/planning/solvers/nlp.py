@@ -73,13 +73,12 @@ BRIEF = (
         "acceptable_obj_change_tol": 1e-5,
     }
 )
-# Bold steps stumble on a large grid. Its last digits are ties, but its prices need the solver near the optimum.
+# Bold steps stumble on a large grid. Its prices need the solver near the optimum, and so do its tie-breaks.
 LARGE_GRID = (
     CAREFUL
     | _FROM_PRICES
     | {
         "tol": 1e-2,
-        "compl_inf_tol": 1e-5,
         "constr_viol_tol": 1e-6,
         "max_iter": 300,
         # In a drought the adaptive barrier falls to nothing at once, and the steps then crawl along the bounds.
@@ -123,7 +122,7 @@ def _solve_part(
     nlp, derivatives = functions_of(program, reduced, cost, convex=options is BRIEF)
     ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
     multipliers = _multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}
-    if "mu_init" in options and np.abs(multipliers["lam_g0"]).mean() > _DEFICIT_DUAL:
+    if "mu_init" in options and np.abs(multipliers["lam_g0"]).sum() > _DEFICIT_DUAL * len(reduced.rows):
         ipopt["mu_init"] = _DEFICIT_BARRIER
     solver = ca.nlpsol("rtops", "ipopt", nlp, _CASADI_OPTIONS | derivatives | {"ipopt": ipopt})
     base, scale = reduced.base[reduced.free], program.scale[reduced.free]

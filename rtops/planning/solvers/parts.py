@@ -50,8 +50,11 @@ def on_all_cores(solve: Callable[[Piece], Answer], parts: Sequence[Piece]) -> li
     """In threads, since HiGHS and CasADi release Python's lock while they run."""
     if len(parts) == 1:
         return [solve(parts[0])]
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
+    threads = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="solver")
+    try:
         return list(threads.map(solve, parts))
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long solve
 
 
 def _curve_links(program: Program) -> sparse.csr_array:

@@ -7,7 +7,7 @@ const decimalMark = language === "en" ? "." : ",";
 
 // In Portuguese 1.250 is a thousand and more, and in English 1,250 is. Anything else is left for the server to judge.
 function plainNumber(typed) {
-  const text = typed.trim().replace("−", "-");
+  const text = typed.replace("%", "").trim().replace("−", "-");
   const grouped = language === "en" ? /^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/ : /^-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/;
   return (grouped.test(text) ? text.replaceAll(language === "en" ? "," : ".", "") : text).replace(",", ".");
 }
@@ -122,7 +122,7 @@ async function call(near, address, body, query = {}) {
       body,
     });
     const answer = await response.json().catch(() => ({ error: `${response.status} ${response.statusText}` }));
-    sayError(near, response.ok ? "" : answer.error);
+    sayError(near, response.status === 401 ? token.dataset.refused : response.ok ? "" : answer.error);
     if (response.status === 401) token.focus();
     return response.ok ? answer : null;
   } catch (error) {
@@ -214,6 +214,10 @@ async function follow(form, job) {
 
 if (one("#whatif")) {
   const form = one("#whatif");
+  form.addEventListener("input", () => {
+    const { limit_plant: plant, limit_value: value } = form.elements;
+    plant.required = value.required = Boolean(plant.value || value.value);
+  });
   if (form.dataset.running) follow(form, { id: form.dataset.running, state: "running", steps_done: 0 });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
