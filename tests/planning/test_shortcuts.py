@@ -1,5 +1,6 @@
 """What makes a large solve quick must not change its answer."""
 
+import highspy
 import numpy as np
 import pytest
 from pytest import approx
@@ -47,3 +48,15 @@ def test_a_row_that_was_left_out_is_put_back_when_the_answer_breaks_it(monkeypat
     monkeypatch.setattr(screening, "rows_to_spare", at_first_every_curved_limit)
     quick = cases.plan(case)
     assert (len(calls), quick.method, quick.discounted_cost) == (2, "nlp", approx(whole.discounted_cost, rel=1e-4))
+
+
+@pytest.mark.parametrize("needed", [("presolve", "on"), ("solver", "ipm")])
+def test_an_lp_that_defeats_the_quick_settings_is_solved_with_safer_ones(monkeypatch, needed):
+    class Fussy(highspy.Highs):
+        def getModelStatus(self):
+            works = self.getOptionValue(needed[0])[1] == needed[1]
+            return super().getModelStatus() if works else highspy.HighsModelStatus.kUnknown
+
+    expected_mw = cases.plan(rivers(0), method="lp").energy_avg_mw
+    monkeypatch.setattr(highspy, "Highs", Fussy)
+    assert cases.plan(rivers(0), method="lp").energy_avg_mw == approx(expected_mw)

@@ -72,6 +72,7 @@ class _PartSolver:
         self.matrix: Any = None
         self._basis: Any = None
         self._highs = highspy.Highs()
+        self._last_resorts = [{"presolve": "on"}, {"solver": "ipm"}]  # for a badly scaled LP
         self._set(output_flag=False, threads=1, solver=solver)
         if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
             self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
@@ -101,7 +102,9 @@ class _PartSolver:
             raise Infeasible("the LP is infeasible")
         if status != statuses.kOptimal:
             if self._basis is None:
-                raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
+                if not self._last_resorts:
+                    raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
+                self._set(**self._last_resorts.pop(0))
             self._basis = None  # an ill-conditioned basis can stall a warm start
             return self.solve(cost, bounds, _DUAL)
         info, self._basis = highs.getInfo(), highs.getBasis()

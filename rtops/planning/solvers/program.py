@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rtops.errors import SolverError
 from rtops.system.series import Array, Index, Mask
 
 ABSENT = -1  # in an array of rows or columns: this cell has none
@@ -123,7 +124,7 @@ def is_violated(level: Level, x: Array) -> bool:
     return any((x[slack.columns] > VIOLATED).any() for slack in level)
 
 
-class SolveFailed(Exception):
+class SolveFailed(SolverError):
     """A method gave no answer. The message says why."""
 
 
