@@ -16,7 +16,8 @@ test-lowest: .venv/installed-dev
 	$(BIN)/python scripts/lowest_versions.py > .venv/lowest.txt
 	$(PYTHON) -m venv .venv/lowest
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest.txt --editable . pytest pytest-xdist hypothesis aiosmtpd
-	.venv/lowest/bin/pytest -n 2 tests/planning/test_methods.py tests/planning/test_grid.py tests/daemon/test_news.py tests/inputs/test_faults.py
+	.venv/lowest/bin/pytest -n 2 tests/planning/test_methods.py tests/planning/test_grid.py tests/inputs/test_faults.py \
+		tests/daemon/test_news.py tests/daemon/test_alerts.py tests/forecasting/test_forecasters.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -25,7 +25,8 @@ from rtops.store.outbox import NotDelivered
 
 _MOST_IN_FULL = 12
 _NAMES = "channel_names"
-_SMTP_TRY_LATER = re.compile(r"Socket Exception: .*\(4\d\d, ")  # as greylisting answers
+# A greylisting reply as smtplib quotes it. The words around it differ between versions of Apprise.
+_SMTP_TRY_LATER = re.compile(r"\(4\d\d, b['\"]")
 _CHATS = ("tgram:", "slack:")  # whose recipients are a plain list too
 logging.getLogger("apprise").propagate = False  # its own lines can quote a URL
 
@@ -103,6 +104,8 @@ def _by_recipient(url: str) -> Iterator[tuple[str, Any]]:
     if "overflow=" not in url:  # by default, Apprise sends a message that is too long as it is
         service.overflow_mode = apprise.OverflowMode.SPLIT
     targets, is_mail = getattr(service, "targets", None), url.lower().startswith("mailto")
+    if is_mail and "format=" not in url:  # older versions of Apprise would turn our text into HTML
+        service.notify_format = apprise.NotifyFormat.TEXT
     if is_mail:
         copied = sorted((service.cc | service.bcc) - {address for _, address in service.targets})
         targets = [*service.targets, *((False, address) for address in copied)]
