@@ -35,12 +35,19 @@ def _is_trouble(message):
     return message.type == "error" and not re.search(r"status of (400|401)", message.text)
 
 
-@pytest.fixture
-def page():
-    """A tab in Chromium. Any error in it, or request beyond loopback, fails the test."""
-    program, trouble = needs.program("chromium", "chromium-browser", "google-chrome"), []
+@pytest.fixture(scope="module")
+def chromium():
+    program = needs.program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=QUIET) as browser:
-        tab = browser.new_page()
+        yield browser
+
+
+@pytest.fixture
+def page(chromium):
+    """A tab with cookies and storage of its own. Any error in it, or request beyond loopback, fails the test."""
+    trouble = []
+    with chromium.new_context() as context:
+        tab = context.new_page()
         tab.on("pageerror", lambda error: trouble.append(error))
         tab.on("console", lambda message: _is_trouble(message) and trouble.append(message.text))
         tab.route(
