@@ -46,6 +46,19 @@ def test_a_folder_of_each_released_format_opens_whole_and_goes_on(tmp_path, cli,
     assert (site.wake(), site.plan()["revision"]) == (1, 2)
 
 
+def test_a_ledger_of_the_second_release_keeps_its_corrections_records_and_notes(tmp_path, cli):
+    site = restored(2, tmp_path)
+    tables = ("observations", "subsystem_records", "plan_notes", "alerts", "translations", "states", "subsystems")
+    kept = {table: site.rows(f"SELECT * FROM {table}") for table in tables}
+    listed = cli("observations", "--all", "--plant", "a", "--json").json["observations"]
+    said = [(row["value"], row["status"]) for row in listed]
+    assert said == [(90, "replaced"), (95, "believed"), (480, "replaced"), (480, "withdrawal")]
+    for table, rows in kept.items():
+        assert rows and site.rows(f"SELECT * FROM {table}") == rows
+    assert site.plan()["subsystems"]["south"]["deficit_mw"] == pytest.approx([11, 11])
+    assert site.wake(START + 1, day=20) == 0
+
+
 @pytest.mark.parametrize(("planned_most_hm3", "full_hm3"), [(700, 1000), (1500, 1500)])
 def test_a_plan_of_the_first_release_gets_the_cases_useful_storage_if_that_fits(tmp_path, planned_most_hm3, full_hm3):
     site = restored(1, tmp_path)
