@@ -8,9 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from rtops.backtest import comparison
-from rtops.backtest.comparison import Backtest
-from rtops.backtest.replay import Replay
 from rtops.errors.validation import checked
 from rtops.inputs.case.example import load_example
 from rtops.inputs.case.folder import load_case
@@ -18,10 +15,13 @@ from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
-from rtops.planning.tradeoff import trace
 from rtops.questions.changes import Changes
 from rtops.questions.whatif import Starting, WhatIf, ask, daemons_state
 from rtops.settings import EXAMPLE_CASE, load_settings
+from rtops.studies.backtest import comparison
+from rtops.studies.backtest.comparison import Backtest
+from rtops.studies.backtest.replay import Replay
+from rtops.studies.tradeoff import trace
 from rtops.system.case import Case
 
 __all__ = [

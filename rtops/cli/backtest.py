@@ -75,11 +75,11 @@ def backtest(
 
     Example: rtops backtest --months 12 --forecast mean,default,perfect --report report.html
     """
-    from rtops.backtest.comparison import run_backtest
-    from rtops.backtest.sources import Sources, replay_from
     from rtops.inputs.case.file_names import ENDINGS
     from rtops.inputs.lessons import cache_folder
     from rtops.reports.reproducer import with_reproducer
+    from rtops.studies.backtest.comparison import run_backtest
+    from rtops.studies.backtest.sources import Sources, replay_from
 
     # A wildcard after --decks or --records leaves all but its first file loose.
     tables = [path for path in more_decks or () if records and path.name.lower().endswith(ENDINGS)]
@@ -105,7 +105,7 @@ def backtest(
     figures = result.to_dict()
     Exports(csv, xlsx, settings.language).records(result.monthly_records, replay.case)
     if report:
-        from rtops.backtest.skill import skill_of
+        from rtops.studies.backtest.skill import skill_of
         from rtops.web.reports import backtest_page
 
         save(

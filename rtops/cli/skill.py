@@ -36,7 +36,7 @@ def skill(
 
     Example: rtops skill --forecast mean,par --leads 6
     """
-    from rtops.backtest.skill import skill_of
+    from rtops.studies.backtest.skill import skill_of
     from rtops.system.months import Month
 
     settings = o.settings_from(config, case)

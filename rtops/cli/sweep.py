@@ -41,8 +41,8 @@ def sweep(
 
     Example: rtops sweep --years 2000-2003 --months 6 --forecast mean,default --horizon 12,24
     """
-    from rtops.backtest.replay import Replay
-    from rtops.backtest.sweep import run_sweep
+    from rtops.studies.backtest.replay import Replay
+    from rtops.studies.backtest.sweep import run_sweep
     from rtops.system.months import Month
 
     settings = o.settings_from(config, case, **planning)

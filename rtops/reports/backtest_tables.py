@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from rtops.backtest.comparison import all_runs
 from rtops.language import joined, tr
 from rtops.reports.backtest_answer import fairness, warnings_by_subsystem
+from rtops.studies.backtest.comparison import all_runs
 
 Table = tuple[list[str], list[list[Any]]]
 _ENERGY = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.comparison import RECORDED, all_runs
 from rtops.language import Language, joined, tr
 from rtops.language.terms import subsystem_name
 from rtops.reports.backtest_answer import answer
 from rtops.reports.backtest_tables import meanings, notes_of, score_tables
+from rtops.studies.backtest.comparison import RECORDED, all_runs
 from rtops.web import charts
 from rtops.web.rendering import render
 

@@ -9,12 +9,12 @@ from distributed import LocalCluster
 from pytest import approx
 
 import rtops
-from rtops.backtest import decks as deck_replays
-from rtops.backtest import replay as replays
-from rtops.backtest import saved
-from rtops.backtest.comparison import run_backtest
 from rtops.inputs.case.folder import write_case
 from rtops.planning.settings import PlanSettings
+from rtops.studies.backtest import decks as deck_replays
+from rtops.studies.backtest import replay as replays
+from rtops.studies.backtest import saved
+from rtops.studies.backtest.comparison import run_backtest
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.plants import Cascade
 from rtops.system.series import Series

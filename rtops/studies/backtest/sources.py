@@ -5,9 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtops.backtest.decks import replay_of_decks, with_inflows_from
-from rtops.backtest.operator import OperatorRecord, with_recorded_load
-from rtops.backtest.replay import Replay
 from rtops.errors import InputError
 from rtops.inputs.newave.importer import import_deck
 from rtops.inputs.newave.update import with_plants_of
@@ -15,6 +12,9 @@ from rtops.inputs.ons.importer import with_subsystem_records
 from rtops.inputs.ons.subsystems import is_by_subsystem
 from rtops.inputs.tables.table import read_table
 from rtops.planning.settings import PlanSettings
+from rtops.studies.backtest.decks import replay_of_decks, with_inflows_from
+from rtops.studies.backtest.operator import OperatorRecord, with_recorded_load
+from rtops.studies.backtest.replay import Replay
 from rtops.system.case import Case
 
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtops.backtest import foresight, saved, scores, verdict, workers
-from rtops.backtest.operator import OperatorRecord
-from rtops.backtest.recorded import metered, recorded_track
-from rtops.backtest.replay import Replay, Run, run_replay
-from rtops.backtest.track import Track
 from rtops.errors import InputError
 from rtops.language import joined, tr
 from rtops.planning.grid_plan import by_id
+from rtops.studies.backtest import foresight, saved, scores, verdict, workers
+from rtops.studies.backtest.operator import OperatorRecord
+from rtops.studies.backtest.recorded import metered, recorded_track
+from rtops.studies.backtest.replay import Replay, Run, run_replay
+from rtops.studies.backtest.track import Track
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import as_json
 from rtops.system.window import window_of

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.replay import Replay
-from rtops.backtest.track import MonthBasis, Track
 from rtops.planning.model.grid.prices import usual_price_per_mwh
+from rtops.studies.backtest.replay import Replay
+from rtops.studies.backtest.track import MonthBasis, Track
 from rtops.system.energy import typical_generation_mw
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.replay import MonthCases, Replay
-from rtops.backtest.track import MonthBasis, Track
 from rtops.errors import InputError
 from rtops.language import tr
+from rtops.studies.backtest.replay import MonthCases, Replay
+from rtops.studies.backtest.track import MonthBasis, Track
 from rtops.system.case import Case
 from rtops.system.grid.tables import Load
 from rtops.system.grid.window import GridWindow, grid_window_of

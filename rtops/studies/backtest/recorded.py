@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rtops.backtest.replay import Replay
-from rtops.backtest.track import MonthBasis, Track
 from rtops.planning.model.grid.dispatch import dispatched
+from rtops.studies.backtest.replay import Replay
+from rtops.studies.backtest.track import MonthBasis, Track
 from rtops.system.case import Case
 from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.backtest.comparison import Backtest
-from rtops.backtest.foresight import alert_record
-from rtops.backtest.scores import gain_interval_pct
+from rtops.studies.backtest.comparison import Backtest
+from rtops.studies.backtest.foresight import alert_record
+from rtops.studies.backtest.scores import gain_interval_pct
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.series import Series
 from tests.support.cases import APRIL, HM3, case, plant, run_of_river

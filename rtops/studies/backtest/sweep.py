@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest import scores, workers
-from rtops.backtest.replay import Replay, run_replay
-from rtops.backtest.saved import key_of
 from rtops.inputs.case.folder import case_files
 from rtops.inputs.tables.files import write_whole
+from rtops.studies.backtest import scores, workers
+from rtops.studies.backtest.replay import Replay, run_replay
+from rtops.studies.backtest.saved import key_of
 
 Row = dict[str, Any]
 

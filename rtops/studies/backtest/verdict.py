@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rtops.backtest.operator import OperatorRecord
-from rtops.backtest.scores import gain_interval_pct
-from rtops.backtest.track import Track
+from rtops.studies.backtest.operator import OperatorRecord
+from rtops.studies.backtest.scores import gain_interval_pct
+from rtops.studies.backtest.track import Track
 from rtops.system.months import MEAN_MONTH_HOURS
 from rtops.system.series import Array
 

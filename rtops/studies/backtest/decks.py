@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from forecasts.mean import monthly_means_m3s
-from rtops.backtest.replay import MonthCases, Replay
 from rtops.errors import InputError
 from rtops.inputs.newave.deck import open_deck
 from rtops.inputs.newave.importer import import_deck
@@ -20,6 +19,7 @@ from rtops.inputs.ons.estimates import estimated
 from rtops.inputs.tables.names import folded
 from rtops.language import tr
 from rtops.planning.settings import PlanSettings
+from rtops.studies.backtest.replay import MonthCases, Replay
 from rtops.system.case import Case
 from rtops.system.months import Month
 from rtops.system.series import Array, Series

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from forecasts import registry
-from rtops.backtest.track import MonthFigures
 from rtops.inputs.tables.files import FILE_FORECAST, read_bytes, write_whole
+from rtops.studies.backtest.track import MonthFigures
 
 
 @dataclass(frozen=True)

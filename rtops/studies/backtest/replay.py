@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasts import Forecaster
-from rtops.backtest import saved
-from rtops.backtest.saved import Step
-from rtops.backtest.track import MonthBasis, Track
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.lessons import remembered_lesson
@@ -22,6 +19,9 @@ from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state
 from rtops.planning.warning import warned_months
+from rtops.studies.backtest import saved
+from rtops.studies.backtest.saved import Step
+from rtops.studies.backtest.track import MonthBasis, Track
 from rtops.system.case import Case
 from rtops.system.months import Month
 

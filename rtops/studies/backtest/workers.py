@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
-from rtops.backtest.replay import Replay
 from rtops.errors import InputError, SolverError, StoreError
+from rtops.studies.backtest.replay import Replay
 
 T = TypeVar("T")
 Work = Callable[[Replay, Callable[[], None]], T]  # the second argument is called after each month

@@ -1,0 +1,1 @@
+"""Plans made from a case alone, with no daemon: backtests and trade-offs."""
