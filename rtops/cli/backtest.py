@@ -125,7 +125,7 @@ def backtest(
 
 def _own_case(settings: Settings, with_ledger: bool) -> Case:
     """A daemon's case also has the records by subsystem that came through its inbox."""
-    from rtops.intake.known_case import with_ledger_records
+    from rtops.observed.known_case import with_ledger_records
     from rtops.store.ledger import open_to_read
 
     case = o.case_of(settings)

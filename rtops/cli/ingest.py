@@ -27,7 +27,7 @@ def ingest(
 
     Example: rtops ingest synthetic-observations.csv
     """
-    from rtops.intake.arrivals import take_files
+    from rtops.observed.arrivals import take_files
     from rtops.settings import EXAMPLE_CASE
     from rtops.store import plans
     from rtops.store.ledger import open_ledger

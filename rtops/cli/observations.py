@@ -40,7 +40,7 @@ def observations(
         given = {"month": month, "plant": plant, "quantity": quantity, "config": config, "as_json": as_json}
         context.default_map = {context.invoked_subcommand: {key: value for key, value in given.items() if value}}
         return
-    from rtops.intake.withdrawal import chosen
+    from rtops.observed.withdrawal import chosen
     from rtops.store.ledger import open_to_read
 
     settings = o.settings_from(config)
@@ -66,7 +66,7 @@ def withdraw(
 
     Example: rtops observations withdraw --month 2019-01 --plant jurumirim --quantity storage
     """
-    from rtops.intake import withdrawal
+    from rtops.observed import withdrawal
     from rtops.store.ledger import open_ledger
 
     settings = o.settings_from(config)

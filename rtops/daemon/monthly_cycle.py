@@ -17,8 +17,8 @@ from rtops.daemon.inbox import Inbox
 from rtops.errors import InputError, RtopsError, StoreError
 from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.ons import fetch
-from rtops.intake import arrivals
-from rtops.intake.known_case import KnownCase
+from rtops.observed import arrivals
+from rtops.observed.known_case import KnownCase
 from rtops.planning.context import constants_of
 from rtops.questions import causes
 from rtops.settings import Settings

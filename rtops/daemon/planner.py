@@ -9,9 +9,9 @@ from datetime import datetime
 import numpy as np
 
 from rtops.daemon import findings
-from rtops.intake.known_case import KnownCase
-from rtops.intake.states import LivedMonth, StateTracer, by_plant, is_overtaken
 from rtops.language import joined, tr
+from rtops.observed.known_case import KnownCase
+from rtops.observed.states import LivedMonth, StateTracer, by_plant, is_overtaken
 from rtops.planning.context import context_of
 from rtops.planning.cycle import plan_month
 from rtops.planning.model.grid.dispatch import dispatch_of

@@ -10,8 +10,8 @@ import logging
 from dataclasses import replace
 
 from rtops.errors import InputError, SolverError
-from rtops.intake.known_case import KnownCase
-from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_from
+from rtops.observed.known_case import KnownCase
+from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
 from rtops.planning.context import inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.settings import PlanSettings

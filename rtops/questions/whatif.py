@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rtops.inputs.plan_request import request_for
-from rtops.intake.known_case import KnownCase
-from rtops.intake.states import StateTracer, is_overtaken, opening_of, state_from
 from rtops.language import Language, tr
+from rtops.observed.known_case import KnownCase
+from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
 from rtops.planning.context import context_of, inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.questions.changes import Changes, changed, forecast_of

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict
 
 from rtops.errors import InputError
 from rtops.errors.validation import checked
-from rtops.intake import withdrawal
-from rtops.intake.arrivals import Posted, Receipt
 from rtops.language import ENGLISH, tr, worded
+from rtops.observed import withdrawal
+from rtops.observed.arrivals import Posted, Receipt
 from rtops.questions.changes import Changes
 from rtops.reports.workbook import MEDIA_TYPE
 from rtops.settings import Settings

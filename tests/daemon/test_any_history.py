@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 from pytest import approx
 
-from rtops.intake.withdrawal import withdraw
+from rtops.observed.withdrawal import withdraw
 from rtops.settings import load_settings
 from rtops.store import plans
 from rtops.store.ledger import open_ledger

@@ -9,7 +9,7 @@ from pytest import approx
 
 import rtops
 from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_history
-from rtops.intake.arrivals import take_files
+from rtops.observed.arrivals import take_files
 from rtops.settings import load_settings
 from rtops.system.months import Month
 from tests.support.sites import START, Site

@@ -8,7 +8,7 @@ from pytest import approx
 import rtops
 from rtops.daemon.cron import trigger_of
 from rtops.daemon.inbox import Inbox
-from rtops.intake import known_case
+from rtops.observed import known_case
 from rtops.settings import Schedule
 from rtops.store import observations
 from rtops.system.months import Month

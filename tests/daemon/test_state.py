@@ -9,7 +9,7 @@ from pytest import approx
 
 from rtops.daemon import planner
 from rtops.daemon.cron import trigger_of
-from rtops.intake import arrivals
+from rtops.observed import arrivals
 from rtops.settings import Schedule
 from tests.support.cases import HM3
 from tests.support.sites import START, Site

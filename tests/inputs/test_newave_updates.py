@@ -9,8 +9,8 @@ import pytest
 from rtops.inputs.case.folder import update_case
 from rtops.inputs.newave.importer import import_deck
 from rtops.inputs.newave.update import with_plants_of
-from rtops.intake.arrivals import take_files
-from rtops.intake.known_case import KnownCase
+from rtops.observed.arrivals import take_files
+from rtops.observed.known_case import KnownCase
 from rtops.settings import load_settings
 from rtops.store.ledger import open_to_read
 from rtops.system.grid.tables import Grid, GroupLimit, GroupTerm, Load, StoredEnergyLimit

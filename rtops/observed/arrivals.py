@@ -18,12 +18,12 @@ from rtops.inputs.newave.deck import is_deck
 from rtops.inputs.ons import hydrology, subsystems
 from rtops.inputs.tables.files import read_bytes
 from rtops.inputs.tables.table import Table, parse_table
-from rtops.intake import unusual
-from rtops.intake.checks import Checks
-from rtops.intake.known_case import KnownCase
 from rtops.language import tr
 from rtops.language.places import usual_name
 from rtops.language.terms import QUANTITIES
+from rtops.observed import unusual
+from rtops.observed.checks import Checks
+from rtops.observed.known_case import KnownCase
 from rtops.settings import Settings
 from rtops.store import alerts, observations, plans, subsystem_records
 from rtops.store.ledger import Ledger, open_ledger, open_to_read

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.lessons import remembered_lesson
-from rtops.intake.known_case import KnownCase
+from rtops.observed.known_case import KnownCase
 from rtops.planning.context import inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.guideline import MONEY_KEY, PLANT_KEYS

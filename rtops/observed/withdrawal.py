@@ -7,8 +7,8 @@ from typing import Any
 
 from rtops.errors import InputError, suggest
 from rtops.inputs.tables.names import PlantFinder
-from rtops.intake import unusual
-from rtops.intake.known_case import KnownCase
+from rtops.observed import unusual
+from rtops.observed.known_case import KnownCase
 from rtops.settings import Settings
 from rtops.store import observations
 from rtops.store.ledger import Ledger
