@@ -15,14 +15,14 @@ from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
-from rtops.questions.changes import Changes
-from rtops.questions.whatif import Starting, WhatIf, ask, daemons_state
 from rtops.settings import EXAMPLE_CASE, load_settings
 from rtops.studies.backtest import comparison
 from rtops.studies.backtest.comparison import Backtest
 from rtops.studies.backtest.replay import Replay
 from rtops.studies.tradeoff import trace
 from rtops.system.case import Case
+from rtops.whatifs.changes import Changes
+from rtops.whatifs.whatif import Starting, WhatIf, ask, daemons_state
 
 __all__ = [
     "Backtest",

@@ -12,7 +12,7 @@ from rtops.cli.output import case_label, say, say_json, say_table
 from rtops.cli.planning_flags import Planning, with_planning_flags
 
 if TYPE_CHECKING:
-    from rtops.questions.whatif import WhatIf
+    from rtops.whatifs.whatif import WhatIf
 
 _MOST_PLANTS = 15
 
@@ -52,10 +52,10 @@ def whatif(
     """
     settings = o.settings_from(config, months=months, forecast=forecast, **planning)
     from rtops.errors.validation import checked
-    from rtops.questions.changes import Changes
-    from rtops.questions.whatif import ask_on_two_cores
     from rtops.reports.comparison import month_records
     from rtops.reports.csv_files import records_csv
+    from rtops.whatifs.changes import Changes
+    from rtops.whatifs.whatif import ask_on_two_cores
 
     given = {"inflow_pct": inflow_pct, "like_year": like_year, "for_months": for_months, "load_pct": load_pct}
     changes = checked(Changes, given | {"outages": outage or (), "limits": limit or ()})

@@ -20,13 +20,13 @@ from rtops.inputs.ons import fetch
 from rtops.observed import arrivals
 from rtops.observed.known_case import KnownCase
 from rtops.planning.context import constants_of
-from rtops.questions import causes
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, outbox, plans
 from rtops.store.ledger import Ledger, open_ledger
 from rtops.store.observations import plants_with_inflow
 from rtops.store.status import waiting_for, waiting_text
+from rtops.whatifs import causes
 
 Clock = Callable[[], datetime]
 _POSTED = "POST to the API"

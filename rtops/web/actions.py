@@ -15,13 +15,13 @@ from rtops.errors.validation import checked
 from rtops.language import ENGLISH, tr, worded
 from rtops.observed import withdrawal
 from rtops.observed.arrivals import Posted, Receipt
-from rtops.questions.changes import Changes
 from rtops.reports.workbook import MEDIA_TYPE
 from rtops.settings import Settings
 from rtops.store import alerts
 from rtops.store.ledger import open_ledger
 from rtops.web.jobs import Job, Jobs
 from rtops.web.rendering import asked_language, download
+from rtops.whatifs.changes import Changes
 
 Take = Callable[[Posted], Receipt]
 _RECEIPT_TEXTS = ("notes", "warnings", "read")

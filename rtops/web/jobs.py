@@ -15,10 +15,10 @@ from typing import Any, Literal
 
 from rtops.errors import RtopsError
 from rtops.language import Language, tr, worded
-from rtops.questions.changes import Changes
-from rtops.questions.whatif import STEPS, WhatIf, ask, daemons_state
 from rtops.settings import Settings
 from rtops.web.rendering import error_text
+from rtops.whatifs.changes import Changes
+from rtops.whatifs.whatif import STEPS, WhatIf, ask, daemons_state
 
 _MOST_KEPT = 8
 log = logging.getLogger(__name__)

@@ -11,7 +11,6 @@ from urllib.parse import urlencode
 from rtops.errors import InputError
 from rtops.inputs.tables.names import folded
 from rtops.language import Language, tr
-from rtops.questions.whatif import STEPS
 from rtops.settings import Settings
 from rtops.store import alerts, observations, plans, translations
 from rtops.store.ledger import Ledger
@@ -25,6 +24,7 @@ from rtops.web.views.past import Past, later_plans
 from rtops.web.views.plant import plant
 from rtops.web.views.rivers import rivers
 from rtops.web.views.whatif import form_values, side_by_side
+from rtops.whatifs.whatif import STEPS
 
 VIEWS = {
     "overview": tr("Overview"),

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rtops.language import tr
-from rtops.questions.causes import CAUSES, compared_figures
 from rtops.store import observations, plans, renames
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
+from rtops.whatifs.causes import CAUSES, compared_figures
 
 _TOTALS = {"hydro": tr("Hydro generation"), "thermal": tr("Thermal generation")}
 _LEAST_CHANGE_M3S = 0.5

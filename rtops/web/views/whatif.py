@@ -6,11 +6,11 @@ import re
 from typing import Any
 
 from rtops.language import tr
-from rtops.questions.changes import Changes
-from rtops.questions.whatif import WhatIf
 from rtops.reports.comparison import by_month as paired
 from rtops.reports.comparison import changed_outflows
 from rtops.web.svg import Chart, Line, by_month
+from rtops.whatifs.changes import Changes
+from rtops.whatifs.whatif import WhatIf
 
 _CHARTS = {  # by key: the title, the unit, and the factor to it
     "stored_energy_pct": (tr("Stored energy"), tr("% of the maximum, at the month's end"), 1),

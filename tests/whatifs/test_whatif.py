@@ -55,14 +55,14 @@ def test_a_second_process_gives_the_same_base_plan(tmp_path, cli, monkeypatch):
     site.wake(START + 1)
     flags = "whatif", "--inflow-pct", -20, "--months", 4, "--json"
     alone = cli(*flags).json
-    monkeypatch.setattr("rtops.questions.whatif._LARGE_PLANT_MONTHS", 0)
+    monkeypatch.setattr("rtops.whatifs.whatif._LARGE_PLANT_MONTHS", 0)
     apart = cli(*flags).json
     assert [apart[run]["plants"] == alone[run]["plants"] for run in ("base", "whatif")] == [True, True]
 
 
 def test_the_second_process_ends_with_a_killed_command():
     script = (
-        "import time; from rtops.questions.processes import second_process\n"
+        "import time; from rtops.whatifs.processes import second_process\n"
         "with second_process(time.sleep, 600): print('started', flush=True); time.sleep(600)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as command:
@@ -143,7 +143,7 @@ def test_causes_that_cannot_be_solved_are_not_tried_for_ever(tmp_path, monkeypat
     site = Site(tmp_path)
     site.drop(START)
     site.wake(START + 1)
-    monkeypatch.setattr("rtops.questions.causes.plan_month", fails)
+    monkeypatch.setattr("rtops.whatifs.causes.plan_month", fails)
     MonthlyCycle(load_settings(site.config)).explain()
     assert site.rows("SELECT causes FROM plan_notes ORDER BY plan DESC LIMIT 1") == [("{}",)]
 

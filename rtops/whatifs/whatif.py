@@ -15,8 +15,6 @@ from rtops.observed.known_case import KnownCase
 from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
 from rtops.planning.context import context_of, inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.questions.changes import Changes, changed, forecast_of
-from rtops.questions.processes import second_process
 from rtops.reports.comparison import month_records
 from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
 from rtops.settings import Settings
@@ -24,6 +22,8 @@ from rtops.store import plans, renames
 from rtops.store.ledger import open_to_read
 from rtops.store.record import PlanRecord
 from rtops.system.months import Month
+from rtops.whatifs.changes import Changes, changed, forecast_of
+from rtops.whatifs.processes import second_process
 
 STEPS = 3  # reading the state, and the two plans
 _LARGE_PLANT_MONTHS = 2500  # below it, a plan takes less time than a new process

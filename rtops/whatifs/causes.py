@@ -15,10 +15,10 @@ from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_f
 from rtops.planning.context import inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.settings import PlanSettings
-from rtops.questions.changes import centred_on, forecast_of
 from rtops.store import plans, renames
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
+from rtops.whatifs.changes import centred_on, forecast_of
 
 CAUSES = ("storage", "forecast", "case", "horizon")
 log = logging.getLogger(__name__)
