@@ -35,8 +35,8 @@ def plan(
     from rtops.cli.plan_view import present
     from rtops.inputs.lessons import remembered_lesson
     from rtops.inputs.plan_request import request_for
-    from rtops.planning.context import context_of
     from rtops.planning.cycle import plan_month
+    from rtops.reports.context import context_of
     from rtops.reports.reproducer import with_reproducer
     from rtops.store.record import PlanRecord
 

@@ -19,7 +19,7 @@ from rtops.inputs.forecasters import forecaster_named
 from rtops.inputs.ons import fetch
 from rtops.observed import arrivals
 from rtops.observed.known_case import KnownCase
-from rtops.planning.context import constants_of
+from rtops.reports.context import constants_of
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, outbox, plans

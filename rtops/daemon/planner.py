@@ -12,9 +12,9 @@ from rtops.daemon import findings
 from rtops.language import joined, tr
 from rtops.observed.known_case import KnownCase
 from rtops.observed.states import LivedMonth, StateTracer, by_plant, is_overtaken
-from rtops.planning.context import context_of
 from rtops.planning.cycle import plan_month
 from rtops.planning.model.grid.dispatch import dispatch_of
+from rtops.reports.context import context_of
 from rtops.reports.reproducer import with_reproducer
 from rtops.settings import Settings
 from rtops.store import alerts, observations, outbox, plans, translations

@@ -12,10 +12,10 @@ from dataclasses import replace
 from rtops.errors import InputError, SolverError
 from rtops.observed.known_case import KnownCase
 from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
-from rtops.planning.context import inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.settings import PlanSettings
 from rtops.store import plans, renames
+from rtops.store.digest import inputs_digest
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 from rtops.whatifs.changes import centred_on, forecast_of

@@ -13,12 +13,13 @@ from rtops.inputs.plan_request import request_for
 from rtops.language import Language, tr
 from rtops.observed.known_case import KnownCase
 from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
-from rtops.planning.context import context_of, inputs_digest
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.reports.comparison import month_records
+from rtops.reports.context import context_of
 from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
 from rtops.settings import Settings
 from rtops.store import plans, renames
+from rtops.store.digest import inputs_digest
 from rtops.store.ledger import open_to_read
 from rtops.store.record import PlanRecord
 from rtops.system.months import Month

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from forecasts.mean import monthly_means_m3s
 from rtops.language.places import river_ending_at, usual_name
 from rtops.planning.plan import Plan
-from rtops.planning.settings import PlanSettings
+from rtops.store.digest import inputs_digest
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.energy import mw_months_per_hm3, typical_productivity_mw_per_m3s
 from rtops.system.months import Month
@@ -39,13 +38,6 @@ def context_of(case: Case, plan: Plan, past_storage_hm3: Series | None = None) -
         "plants": _plants(case, plan, window, means_m3s, storage),
         "areas": _areas(case, plan, window, means_m3s, storage),
     }
-
-
-def inputs_digest(case: Case, settings: PlanSettings) -> str:
-    """Of all that a plan is made from, except its state and its inflows."""
-    demand = {name: (series.first, series.values.tobytes()) for name, series in case.demand.items()}
-    chosen = settings.for_case(has_grid=case.grid is not None).model_dump_json()
-    return hashlib.sha256(repr((case.cascade, case.limits, case.grid, demand, chosen)).encode()).hexdigest()[:16]
 
 
 def constants_of(cascade: Cascade) -> dict[str, dict[str, Any]]:
