@@ -11,7 +11,6 @@ import pandas as pd
 from rtops.errors.validation import checked
 from rtops.inputs.case.example import load_example
 from rtops.inputs.case.folder import load_case
-from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import plan_month
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
@@ -19,6 +18,7 @@ from rtops.settings import EXAMPLE_CASE, load_settings
 from rtops.studies.backtest import comparison
 from rtops.studies.backtest.comparison import Backtest
 from rtops.studies.backtest.replay import Replay
+from rtops.studies.plan_request import request_for
 from rtops.studies.tradeoff import trace
 from rtops.system.case import Case
 from rtops.whatifs.changes import Changes

@@ -76,8 +76,8 @@ def backtest(
     Example: rtops backtest --months 12 --forecast mean,default,perfect --report report.html
     """
     from rtops.inputs.case.file_names import ENDINGS
-    from rtops.inputs.lessons import cache_folder
     from rtops.reports.reproducer import with_reproducer
+    from rtops.store.cache import cache_folder
     from rtops.studies.backtest.comparison import run_backtest
     from rtops.studies.backtest.sources import Sources, replay_from
 

@@ -33,12 +33,12 @@ def plan(
     settings = o.settings_from(config, case, start, months=months, forecast=forecast, **planning)
     loaded = o.case_of(settings)
     from rtops.cli.plan_view import present
-    from rtops.inputs.lessons import remembered_lesson
-    from rtops.inputs.plan_request import request_for
     from rtops.planning.cycle import plan_month
     from rtops.reports.context import context_of
     from rtops.reports.reproducer import with_reproducer
+    from rtops.store.cache import remembered_lesson
     from rtops.store.record import PlanRecord
+    from rtops.studies.plan_request import request_for
 
     learning = partial(progress, doing="learning the value of water", done_text="learning the value of water: {} of {}")
     learner = partial(remembered_lesson, progress=learning)

@@ -36,7 +36,7 @@ def tradeoff(
 
     Example: rtops tradeoff energy storage-target --months 24 --demand-mw 0 --chart curve.html
     """
-    from rtops.inputs.plan_request import request_for
+    from rtops.studies.plan_request import request_for
     from rtops.studies.tradeoff import trace
     from rtops.web.reports import tradeoff_page
 

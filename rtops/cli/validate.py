@@ -83,7 +83,7 @@ def _grid_counts(case: Case) -> dict[str, dict[str, int]]:
 
 def _check_together(settings: Settings, case: Case) -> None:
     """What the settings ask of the case: a forecast, and the columns and records that they need."""
-    from rtops.inputs.plan_request import request_for
     from rtops.planning.cycle import problem_for
+    from rtops.studies.plan_request import request_for
 
     problem_for(request_for(case, settings.start, settings.planning.changed(hedge=False)))

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtops.inputs.forecasters import forecaster_named
-from rtops.inputs.lessons import remembered_lesson
 from rtops.observed.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.guideline import MONEY_KEY, PLANT_KEYS
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state, with_observed_storage
 from rtops.store import observations, plans, renames
+from rtops.store.cache import remembered_lesson
 from rtops.store.digest import inputs_digest
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord

@@ -1,1 +1,1 @@
-"""The ledger, and the copy of it in InfluxDB."""
+"""The ledger, the copy of it in InfluxDB, and the cache."""

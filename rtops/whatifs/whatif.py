@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rtops.inputs.plan_request import request_for
 from rtops.language import Language, tr
 from rtops.observed.known_case import KnownCase
 from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
@@ -22,6 +21,7 @@ from rtops.store import plans, renames
 from rtops.store.digest import inputs_digest
 from rtops.store.ledger import open_to_read
 from rtops.store.record import PlanRecord
+from rtops.studies.plan_request import request_for
 from rtops.system.months import Month
 from rtops.whatifs.changes import Changes, changed, forecast_of
 from rtops.whatifs.processes import second_process

@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 import rtops
-from rtops.inputs import lessons
 from rtops.planning.hedging.inflow_model import fit_inflow_model
 from rtops.planning.hedging.policy import Policy, Weights, signs_of
 from rtops.planning.hedging.river_model import RiverModel, floats
 from rtops.planning.hedging.training import Course, simulate_with_gradient
 from rtops.planning.hedging.wetness import fit_wetness
+from rtops.store import cache
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.months import Month
 from rtops.system.series import Series
@@ -152,7 +152,7 @@ def test_water_values_are_the_derivatives_of_the_energy_that_follows(trial):
 def test_changing_the_future_changes_no_earlier_plan_even_when_all_is_learned_again(tmp_path, monkeypatch):
     def replayed(tiny, folder):
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / folder))
-        monkeypatch.setattr(lessons, "_in_memory", {})
+        monkeypatch.setattr(cache, "_in_memory", {})
         run = rtops.run_backtest(tiny, "1990-01", 4, "default", horizon=4, demand_mw=60).runs["default"]
         return [step.outlook for step in run.steps], run.track.of_plant("a", "storage_end_hm3").tolist()
 
@@ -170,7 +170,7 @@ def test_a_lesson_is_learned_once_and_again_only_if_it_is_lost_or_the_plant_chan
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
     def after_a_restart(tiny, start="1991-01"):
-        monkeypatch.setattr(lessons, "_in_memory", {})
+        monkeypatch.setattr(cache, "_in_memory", {})
         return rtops.plan(tiny, start, months=3).to_dict() | {"solve_seconds": 0}
 
     first = after_a_restart(lake())
@@ -184,7 +184,7 @@ def test_a_lesson_is_learned_once_and_again_only_if_it_is_lost_or_the_plant_chan
 
 
 def test_learning_shows_its_progress(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(lessons, "_in_memory", {})
+    monkeypatch.setattr(cache, "_in_memory", {})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert "learning the value of water: 300 of 300" in cli("plan", "--months", 2).err
     assert cli("plan", "--months", 2, "--no-hedge", "--risk-aversion", 0.5, "--json").json["hedged"] is False

@@ -8,12 +8,12 @@ from pytest import approx
 
 import rtops
 from rtops.inputs.case.folder import write_case
-from rtops.inputs.plan_request import request_for
 from rtops.planning.cycle import problem_for
 from rtops.planning.model import screening
 from rtops.planning.settings import ObjectiveName, PlanSettings
 from rtops.planning.solvers.expressions import functions_of
 from rtops.planning.solvers.reduction import reduce
+from rtops.studies.plan_request import request_for
 from tests.support.cases import METHODS, plan, random_case
 
 OBJECTIVES = get_args(ObjectiveName)

@@ -12,13 +12,13 @@ import numpy as np
 from forecasts import Forecaster
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
-from rtops.inputs.lessons import remembered_lesson
 from rtops.planning.cycle import PlanRequest, horizon_end_for, plan_month
 from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state
 from rtops.planning.warning import warned_months
+from rtops.store.cache import remembered_lesson
 from rtops.studies.backtest import saved
 from rtops.studies.backtest.saved import Step
 from rtops.studies.backtest.track import MonthBasis, Track

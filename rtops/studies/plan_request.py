@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from rtops.inputs.forecasters import forecaster_named
-from rtops.inputs.lessons import remembered_lesson
 from rtops.planning.cycle import PlanRequest
 from rtops.planning.hedging.hedge import Learner
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import starting_state
+from rtops.store.cache import remembered_lesson
 from rtops.system.case import Case
 
 
