@@ -14,10 +14,10 @@ from rtops.daemon import findings, notify
 from rtops.settings import Settings
 from rtops.settings.secrets import redacted, secrets_of
 from rtops.store import alerts, locks, outbox
-from rtops.store.influx import InfluxWriter
+from rtops.store.influx.points import lines_for
+from rtops.store.influx.writer import InfluxWriter
 from rtops.store.ledger import Ledger
 from rtops.store.outbox import INFLUXDB, UNSET, Message, NotDelivered
-from rtops.store.points import lines_for
 
 ALERT_AFTER_ATTEMPTS = 3
 ABANDON_AFTER_ATTEMPTS = 5  # for a notification that fails although others get through
