@@ -20,7 +20,7 @@ from rtops.planning.model.objectives import OBJECTIVES
 from rtops.planning.model.problem import Problem
 from rtops.planning.outlook import Outlook, outlook_of
 from rtops.planning.settings import Method, PlanSettings
-from rtops.planning.solvers.program import ABSENT
+from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.state import State
 from rtops.system.case import Case
 from rtops.system.energy import stored_energy_mw_months

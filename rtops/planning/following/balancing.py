@@ -7,16 +7,19 @@ price than the plan's own marginal cost, so nothing moves where there is no imba
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
+from rtops.planning.solvers.builder import Builder
 from rtops.planning.solvers.highs import LinearSolver
-from rtops.planning.solvers.program import ABSENT, Builder
+from rtops.planning.solvers.keys import ABSENT
 from rtops.system.grid.dispatch import Dispatch
 from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index
 
+_NAMES = map(str, count())
 _THERMAL_STEPS = 10
 _MOVING_COST = 1e-3  # per MWh: of two changes that cost the same, none is made, or else the nearest
 
@@ -61,11 +64,11 @@ class PlannedMonth:
     def balance(self, surplus_mw: Array, lacking_mw: Array, giving: WaterSteps, holding: WaterSteps) -> Balance:
         """`surplus_mw` is hydro generation beyond the plan's. `lacking_mw` is what a demand on hydro alone lacks."""
         grid, builder, price = self.grid, Builder(), self.price[:, None]
-        rows = builder.rows(-surplus_mw, -surplus_mw)
+        rows = builder.rows(next(_NAMES), -surplus_mw, -surplus_mw)
 
         def offer(steps: Offers, sign: float) -> Index:
             mw = np.broadcast_to(steps.mw, (*surplus_mw.shape, steps.mw.shape[-1]))
-            columns = builder.variables(0.0, mw, 1.0, mw > 1e-6)
+            columns = builder.variables(next(_NAMES), 0.0, mw, 1.0, mw > 1e-6)
             builder.add(rows[..., None], columns, sign)
             builder.charge(columns, sign * steps.price + _MOVING_COST)
             return columns
@@ -117,13 +120,13 @@ class PlannedMonth:
         self, builder: Builder, rows: Index, lacking_mw: Array, giving: WaterSteps, holding: WaterSteps
     ) -> list[Index]:
         """The columns of both kinds of step, in MW over all subsystems."""
-        demand_rows, found = builder.rows(lacking_mw, np.inf), []
-        unmet = builder.variables(np.zeros_like(lacking_mw), np.inf, 1.0)
+        demand_rows, found = builder.rows(next(_NAMES), lacking_mw, np.inf), []
+        unmet = builder.variables(next(_NAMES), np.zeros_like(lacking_mw), np.inf, 1.0)
         builder.add(demand_rows, unmet)
         builder.charge(unmet, self.grid.deficit_cost_per_mwh.max())
         for steps, sign in ((giving, 1.0), (holding, -1.0)):
             total_mw = steps.mw.sum(axis=3)
-            found.append(builder.variables(0.0, total_mw, 1.0, total_mw > 1e-6))
+            found.append(builder.variables(next(_NAMES), 0.0, total_mw, 1.0, total_mw > 1e-6))
             builder.add(rows[:, None, None], found[-1][..., None], sign * steps.mw / np.fmax(total_mw, 1e-9)[..., None])
             builder.add(demand_rows[:, None, None], found[-1], sign)
             builder.charge(found[-1], sign * steps.price + _MOVING_COST)
@@ -168,7 +171,7 @@ class PlannedMonth:
         spare_mw = self._within_groups_mw(lines.max_mw[t] - flow_mw, factors)
         rise = self.price[lines.sink] - self.price[lines.source]
         for most_mw, sign in ((spare_mw, 1.0), (self._within_groups_mw(flow_mw, -factors), -1.0)):
-            change = builder.variables(np.zeros((len(rows), 1)), most_mw, 1.0, most_mw > 1e-6)
+            change = builder.variables(next(_NAMES), np.zeros((len(rows), 1)), most_mw, 1.0, most_mw > 1e-6)
             builder.add(rows[:, lines.sink], change, sign)
             builder.add(rows[:, lines.source], change, -sign)
             builder.charge(change, np.fmax(sign * rise, 0.0) + _MOVING_COST)

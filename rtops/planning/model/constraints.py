@@ -24,7 +24,7 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
     evaporation = window.physics.evaporation_hm3
     known_loss_hm3 = np.where(v.evaporates, 0.0, evaporation(v.typical_storage_hm3))
     gain_hm3 = local_gain_m3s(cascade, inputs.natural_m3s, window.withdrawal_m3s) * to_hm3 - known_loss_hm3
-    rows = builder.rows(gain_hm3, gain_hm3)
+    rows = builder.rows("water_balance", gain_hm3, gain_hm3)
     builder.add(rows, v.storage_end_hm3)
     builder.add(rows, v.storage_start_hm3, -1.0)
     builder.add(rows, v.evaporation_hm3)
@@ -46,7 +46,7 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
 def demand(v: Variables, is_hedged: bool) -> Index:
     """Equation 8. A hedged plan knows that a far shortfall may not come, and is slow to ration for it."""
     demand_mw = v.inputs.demand["demand_mw"][:, None]
-    rows = v.builder.rows(demand_mw, np.inf, demand_mw > 0)
+    rows = v.builder.rows("demand", demand_mw, np.inf, demand_mw > 0)
     size = v.inputs.month_weight * v.lateness * SHORTFALL_COSTS
     if is_hedged:
         size *= _NEARNESS ** np.fmax(12 - np.arange(len(demand_mw)), 0)[:, None]
@@ -59,14 +59,14 @@ def demand(v: Variables, is_hedged: bool) -> Index:
 def total_demand(v: Variables) -> None:
     """With no grid, the plants generate no more than the whole load."""
     where = v.inputs.load_may_bind & (v.inputs.window.grid is None)
-    rows = v.builder.rows(-np.inf, v.inputs.demand["total_demand_mw"], where)
+    rows = v.builder.rows("total_demand", -np.inf, v.inputs.demand["total_demand_mw"], where)
     v.builder.add(rows[:, None], v.generation_mw)
 
 
 def min_generation(v: Variables) -> Index:
     """Gives each plant's shortage."""
     least_mw, weight = v.inputs.window.min_generation_mw, v.inputs.month_weight
-    rows = v.builder.rows(least_mw, np.inf, least_mw > 0)
+    rows = v.builder.rows("min_generation", least_mw, np.inf, least_mw > 0)
     shortage = v.builder.slack(
         "min_generation", least_mw > 0, least_mw, least_mw, weight * v.lateness, weight * v.urgency
     )
@@ -86,7 +86,7 @@ def capacity(v: Variables) -> Index:
         ],
         axis=0,
     )
-    rows = v.builder.rows(-np.inf, window.capacity_mw, most_mw > window.capacity_mw)
+    rows = v.builder.rows("capacity", -np.inf, window.capacity_mw, most_mw > window.capacity_mw)
     v.builder.add(rows, v.generation_mw)
     return rows
 
@@ -95,7 +95,7 @@ def drawdown(v: Variables) -> None:
     """Equation 11."""
     most_hm3 = v.inputs.window.max_drawdown_hm3
     where = np.isfinite(most_hm3)
-    rows = v.builder.rows(-np.inf, most_hm3, where)
+    rows = v.builder.rows("drawdown", -np.inf, most_hm3, where)
     v.builder.add(rows, v.storage_start_hm3)
     v.builder.add(rows, v.storage_end_hm3, -1.0)
     v.builder.add(rows, storage_slack(v, "drawdown", where), -1.0)
@@ -110,7 +110,7 @@ def storage_limits(v: Variables) -> None:
         ("min_storage", window.min_storage_hm3, 1.0, window.min_storage_hm3 > bottom_hm3),
         ("flood_control", window.flood_control_hm3, -1.0, np.isfinite(window.flood_control_hm3)),
     ):
-        rows = v.builder.rows(sign * limit_hm3, np.inf, where)
+        rows = v.builder.rows(kind, sign * limit_hm3, np.inf, where)
         v.builder.add(rows, v.storage_end_hm3, sign)
         v.builder.add(rows, storage_slack(v, kind, where))
 
@@ -123,7 +123,7 @@ def flow_limits(v: Variables) -> None:
         ("max_outflow", window.max_outflow_m3s, -1.0, np.isfinite(window.max_outflow_m3s), True),
         ("min_turbine", window.min_turbine_m3s, 1.0, window.min_turbine_m3s > 0, False),
     ):
-        rows = v.builder.rows(sign * limit_m3s, np.inf, where)
+        rows = v.builder.rows(kind, sign * limit_m3s, np.inf, where)
         v.builder.add(rows, v.turbined_m3s, sign)
         v.builder.add(rows, v.spill_m3s, np.where(spill_counts, sign, 0.0))
         v.builder.add(rows, _flow_slack(v, kind, where))
@@ -146,8 +146,8 @@ def _turbines_carry_minimum(v: Variables) -> Mask:
     return np.asarray(fits & has_head & ~unwanted)
 
 
-def storage_slack(v: Variables, kind: str, where: Mask) -> Index:
-    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, v.lateness, _worth_mw_months_per_hm3(v))
+def storage_slack(v: Variables, kind: str, where: Mask, side: str = "") -> Index:
+    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, v.lateness, _worth_mw_months_per_hm3(v), side)
 
 
 def _flow_slack(v: Variables, kind: str, where: Mask, upper_m3s: Number = np.inf) -> Index:

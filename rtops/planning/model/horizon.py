@@ -38,10 +38,10 @@ class StorageTarget:
     def define(self, v: Variables, energy_worth: float) -> None:
         where = np.zeros(v.inputs.window.shape, dtype=bool)
         where[-1] = v.inputs.window.cascade.has_reservoir
-        rows = v.builder.rows(self.target_hm3, self.target_hm3, where)
+        rows = v.builder.rows("terminal_storage", self.target_hm3, self.target_hm3, where)
         v.builder.add(rows, v.storage_end_hm3)
-        for sign in (1.0, -1.0):
-            v.builder.add(rows, storage_slack(v, "terminal_storage", where), sign)
+        for side, sign in (("below", 1.0), ("above", -1.0)):
+            v.builder.add(rows, storage_slack(v, "terminal_storage", where, side), sign)
 
     def worth_mw_months(self, inputs: PlanInputs, storage_hm3: Array) -> float:
         return 0.0

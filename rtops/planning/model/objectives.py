@@ -12,7 +12,8 @@ from rtops.planning.model.grid.network import money_terms
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
-from rtops.planning.solvers.program import ABSENT, Number, sum_of_squares
+from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.program import Number, sum_of_squares
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation
 
@@ -49,23 +50,23 @@ class Objective:
         average = inputs.window.average(self.monthly(operation))
         return float(np.sqrt(average)) if self.squared else average
 
-    def terms(self, v: Variables, typical: float) -> tuple[list[tuple[Index, Array]], float]:
+    def terms(self, v: Variables, name: str, typical: float) -> tuple[list[tuple[Index, Array]], float]:
         """The horizon's sum as (columns, coefficients) and a constant. The LP takes z² as `typical` × |z|."""
         weight = v.inputs.month_weight
-        parts = [(getattr(v, name), factor) for name, factor in self.coefficients.items()]
+        parts = [(getattr(v, quantity), factor) for quantity, factor in self.coefficients.items()]
         if not self.squared:
             return [(columns, weight * factor) for columns, factor in parts], float((weight * self.constant).sum())
         # Squaring a variable of its own, rather than the sum over plants, keeps the Hessian sparse.
         where = ~np.isnan(self.constant)
-        rows = v.builder.rows(self.constant, self.constant, where)
+        rows = v.builder.rows(name, self.constant, self.constant, where)
         for columns, factor in parts:
             v.builder.add(rows, columns, -factor)
         scale = self.full_scale / 4 if self._summed else v.storage_scale_hm3
-        over, under = (v.builder.variables(0.0, np.inf, scale, where) for _ in range(2))
+        over, under = (v.builder.variables(f"{name} {side}", 0.0, np.inf, scale, where) for side in ("over", "under"))
         v.builder.add(rows, over)
         v.builder.add(rows, under, -1.0)
         square = v.builder.curve(
-            where, sum_of_squares, [[(1.0, over)], [(1.0, under)]], (typical, typical), is_square=True
+            name, where, sum_of_squares, [[(1.0, over)], [(1.0, under)]], (typical, typical), is_square=True
         )
         return [(square, np.where(square == ABSENT, 0.0, weight))], 0.0
 
@@ -81,7 +82,7 @@ class Cost(Objective):
         assert operation.dispatch
         return np.asarray(self.constant[:, 0] * operation.dispatch.cost_per_hour)
 
-    def terms(self, v: Variables, typical: float) -> tuple[list[tuple[Index, Array]], float]:
+    def terms(self, v: Variables, name: str, typical: float) -> tuple[list[tuple[Index, Array]], float]:
         grid = v.inputs.grid
         return money_terms(grid, v.network, v.inputs.month_weight * self.constant * grid.block_share), 0.0
 

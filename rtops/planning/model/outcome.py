@@ -10,7 +10,8 @@ from rtops.planning.model.grid.dispatch import dispatched
 from rtops.planning.model.horizon import WaterValue
 from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
 from rtops.planning.model.problem import Problem
-from rtops.planning.solvers.program import ABSENT, Solution
+from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.program import Solution
 from rtops.system.series import Array, Mask
 from rtops.system.shortfall import unmet_mw
 from rtops.system.simulation import Operation, simulate, throttled

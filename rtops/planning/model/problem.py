@@ -14,7 +14,8 @@ from rtops.planning.model.objectives import OBJECTIVES, Objective
 from rtops.planning.model.storage_worth import Hedge
 from rtops.planning.model.variables import Variables
 from rtops.planning.settings import ObjectiveName
-from rtops.planning.solvers.program import Builder, Program
+from rtops.planning.solvers.builder import Builder
+from rtops.planning.solvers.program import Program
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation
 
@@ -104,7 +105,7 @@ def weighted_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]
             if objective.energy_worth
             else objective.full_scale / 2
         )
-        for columns, coefficients in objective.terms(v, slope)[0]:
+        for columns, coefficients in objective.terms(v, name, slope)[0]:
             v.builder.charge(columns, share * objective.cost_per_unit(v.inputs) * coefficients)
 
 
@@ -113,14 +114,15 @@ def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) ->
     for name, held in v.inputs.settings.hold.items():
         objective, scale = objectives[name], objectives[name].cost_per_unit(v.inputs)
         typical = max(held, 1e-3 * objective.full_scale)
-        terms, constant = objective.terms(v, typical)
+        terms, constant = objective.terms(v, f"held {name}", typical)
         limit = (held * abs(held) if objective.squared else held) * v.inputs.month_weight.sum() - constant
         if objective.squared:
             scale *= objective.full_scale / (2 * typical)  # a miss is priced by the root, which is what was asked for
-        row = v.builder.rows(-np.inf, np.array([scale * limit]))
+        row = v.builder.rows(f"held {name} limit", -np.inf, np.array([scale * limit]))
         for columns, coefficients in terms:
             v.builder.add(row, columns, scale * coefficients)
-        v.builder.add(row, v.builder.slack("held_objective", np.array([True]), np.inf, v.inputs.system_mw, 1, 3), -1.0)
+        miss = v.builder.slack("held_objective", np.array([True]), np.inf, v.inputs.system_mw, 1, 3, name)
+        v.builder.add(row, miss, -1.0)
 
 
 def _energy_worth(inputs: PlanInputs, objectives: dict[ObjectiveName, Objective]) -> float:

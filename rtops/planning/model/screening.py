@@ -14,8 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from rtops.planning.model.problem import Problem
+from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.lp import Start
-from rtops.planning.solvers.program import ABSENT, Bounds, Program, Solution
+from rtops.planning.solvers.program import Bounds, Program, Solution
 from rtops.system.series import Mask
 
 SMALLEST_CELLS = 1500  # plant-months; a smaller problem is quick as it is

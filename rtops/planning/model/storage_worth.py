@@ -28,9 +28,9 @@ class StorageWorth:
         lower, widths = self._steps(inputs)
         sizes = np.fmax(self.weights @ inputs.window.cascade.useful_storage_hm3, 1.0)[:, None]
         matters = (self.worth != 0).any(axis=2)
-        steps = v.builder.variables(0.0, widths, sizes, matters[..., None] & (widths > 0))
+        steps = v.builder.variables(f"steps {id(self)}", 0.0, widths, sizes, matters[..., None] & (widths > 0))
         least = self.weights @ inputs.window.cascade.column("min_storage_hm3") + lower[..., 0]
-        rows = v.builder.rows(least, least, matters)
+        rows = v.builder.rows(f"stock {id(self)}", least, least, matters)
         stock, plant = np.nonzero(self.weights)
         v.builder.add(rows[:, stock], v.storage_end_hm3[-months:, plant], self.weights[stock, plant])
         v.builder.add(rows[..., None], steps, -1.0)

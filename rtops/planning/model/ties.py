@@ -31,20 +31,24 @@ def steady_releases(v: Variables) -> None:
     release = np.where(window.max_turbine_m3s > 0, v.turbined_m3s, v.spill_m3s)
     # A dam with no turbines passes its river's flow unless there is a reason, so its first month is set against that.
     is_bare, usual_m3s = window.max_turbine_m3s == 0, np.fmax(inputs.mean_natural_m3s, 1.0)
-    before = np.vstack([builder.variables(inputs.natural_m3s[0], inputs.natural_m3s[0], 1.0), release[:-1]])
+    before = np.vstack(
+        [builder.variables("first_flow", inputs.natural_m3s[:1], inputs.natural_m3s[:1], 1.0), release[:-1]]
+    )
     where = np.tile(window.cascade.has_reservoir, (len(window.months), 1))
     where[0] &= is_bare[0]
     cost = np.where(is_bare, BARE_DAM_CHANGE_COST, CHANGE_COST)
     cost_per_m3s = cost * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
     if inputs.settings.method == "nlp":  # a square needs no rows, and leaves the LP that starts it quick
-        square = builder.curve(where, sum_of_squares, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True)
+        square = builder.curve(
+            "release_change", where, sum_of_squares, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True
+        )
         builder.charge(square, cost_per_m3s / usual_m3s)
         return
-    rows = builder.rows(0.0, 0.0, where)
+    rows = builder.rows("release_change", 0.0, 0.0, where)
     builder.add(rows, release)
     builder.add(rows, before, -1.0)
-    for sign in (1.0, -1.0):
-        change = builder.variables(0.0, np.inf, usual_m3s, where)
+    for name, sign in (("release_fall", 1.0), ("release_rise", -1.0)):
+        change = builder.variables(name, 0.0, np.inf, usual_m3s, where)
         builder.add(rows, change, sign)
         builder.charge(change, cost_per_m3s)
 

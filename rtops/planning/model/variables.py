@@ -10,7 +10,8 @@ import numpy as np
 
 from rtops.planning.model.grid.network import Network, Pools, define_network
 from rtops.planning.model.inputs import PlanInputs
-from rtops.planning.solvers.program import Argument, Builder, Cut, Formula, Number
+from rtops.planning.solvers.builder import Builder
+from rtops.planning.solvers.program import Argument, Cut, Formula, Number
 from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics
 from rtops.system.series import Array, Index, Mask
@@ -40,7 +41,8 @@ class Variables:
         inputs = self.inputs
         lower = np.vstack([inputs.start_hm3, np.broadcast_to(inputs.lowest_hm3, inputs.window.shape)])
         upper = np.broadcast_to(inputs.window.cascade.column("max_storage_hm3"), inputs.window.shape)
-        return self.builder.variables(lower, np.vstack([inputs.start_hm3, upper]), self.storage_scale_hm3)
+        upper = np.vstack([inputs.start_hm3, upper])
+        return self.builder.variables("storage", lower, upper, self.storage_scale_hm3, first_period=-1)
 
     @property
     def storage_start_hm3(self) -> Index:
@@ -53,22 +55,22 @@ class Variables:
     @cached_property
     def turbined_m3s(self) -> Index:
         """Equation 13's upper bound."""
-        return self.builder.variables(0.0, self.inputs.window.max_turbine_m3s, self.flow_scale_m3s)
+        return self.builder.variables("turbined", 0.0, self.inputs.window.max_turbine_m3s, self.flow_scale_m3s)
 
     @cached_property
     def spill_m3s(self) -> Index:
         """Equation 14."""
-        return self.builder.variables(np.zeros(self.inputs.window.shape), np.inf, self.flow_scale_m3s)
+        return self.builder.variables("spill", np.zeros(self.inputs.window.shape), np.inf, self.flow_scale_m3s)
 
     @cached_property
     def generation_mw(self) -> Index:
         """P = ξ R. The LP fixes ξ at its long-term average."""
-        return self._power(Physics.generation_mw, (0.0, self.inputs.typical_mw_per_m3s, 0.0))
+        return self._power("generation", Physics.generation_mw, (0.0, self.inputs.typical_mw_per_m3s, 0.0))
 
     @cached_property
     def spilled_mw(self) -> Index:
         """ξ W."""
-        return self._power(Physics.spilled_mw, (0.0, 0.0, self.inputs.typical_mw_per_m3s))
+        return self._power("spilled_power", Physics.spilled_mw, (0.0, 0.0, self.inputs.typical_mw_per_m3s))
 
     @cached_property
     def evaporates(self) -> Mask:
@@ -87,7 +89,9 @@ class Variables:
         level = physics.evaporation_hm3(typical)
         slope = physics.evaporation_hm3(typical + 0.5) - physics.evaporation_hm3(typical - 0.5)
         formula = self._physical(Physics.evaporation_hm3)
-        return self.builder.curve(self.evaporates, formula, [self._storage_at(0.5)], [slope], level - slope * typical)
+        return self.builder.curve(
+            "evaporation", self.evaporates, formula, [self._storage_at(0.5)], [slope], level - slope * typical
+        )
 
     @cached_property
     def generates(self) -> Mask:
@@ -123,8 +127,8 @@ class Variables:
         """The same for a penalty, which is discounted like the costs that it is weighed against."""
         return self.lateness * self.inputs.discount
 
-    def _power(self, formula: Formula, slopes: tuple[Number, ...]) -> Index:
-        return self.builder.curve(self.generates, self._physical(formula), self.head_arguments, slopes)
+    def _power(self, name: str, formula: Formula, slopes: tuple[Number, ...]) -> Index:
+        return self.builder.curve(name, self.generates, self._physical(formula), self.head_arguments, slopes)
 
     def _storage_at(self, ending_share: float) -> Argument:
         return [(1 - ending_share, self.storage_start_hm3), (ending_share, self.storage_end_hm3)]

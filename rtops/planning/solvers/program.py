@@ -1,4 +1,4 @@
-"""The mathematical program that LP, SLP and NLP all solve, and the builder that states it.
+"""The mathematical program that LP, SLP and NLP all solve.
 
 A program is linear in its columns. Most columns are variables. The rest are *curves*: quantities, such as
 generation, that a formula gives from the variables. The LP replaces each curve by a fixed line, SLP by its
@@ -8,7 +8,7 @@ tangent, and the NLP keeps the formula.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from rtops.errors import SolverError
+from rtops.planning.solvers.keys import ABSENT, Keys
 from rtops.system.series import Array, Index, Mask
 
-ABSENT = -1  # in an array of rows or columns: this cell has none
 Number = Array | float
 Argument = Sequence[tuple[float, Index]]  # a weighted sum of columns, cell by cell
 Formula = Callable[..., Any]
@@ -117,7 +117,7 @@ class Solution:
 
 
 Level = tuple[Slack, ...]  # the slacks of one kind of limit
-VIOLATED = 1e-6
+VIOLATED = 1e-6  # ten times HiGHS's feasibility tolerance
 
 
 def is_violated(level: Level, x: Array) -> bool:
@@ -142,6 +142,8 @@ class Program:
     scale: Array
     curves: tuple[Curve, ...]
     slacks: tuple[Slack, ...]
+    column_keys: Keys
+    row_keys: Keys
 
     @cached_property
     def is_curve(self) -> Mask:
@@ -166,6 +168,15 @@ class Program:
             full[curve.columns] = curve.formula(np, *curve.arguments_at(x))
         return full
 
+    def carried_over(
+        self, earlier: Program, solution: Solution, otherwise: Solution, periods_later: int = 0
+    ) -> Solution:
+        """Another program's solution as a start for this one. A row or column that it lacks comes from `otherwise`."""
+        columns = self.column_keys.positions_in(earlier.column_keys, periods_later)
+        rows = self.row_keys.positions_in(earlier.row_keys, periods_later)
+        x = np.clip(np.where(columns == ABSENT, otherwise.x, solution.x[columns]), self.bounds.lower, self.bounds.upper)
+        return Solution(self.exact(x), np.where(rows == ABSENT, otherwise.duals, solution.duals[rows]), 0)
+
     def excess(self, bounds: Bounds, x: Array) -> Array:
         """How far each row is outside its bounds; negative inside."""
         activity = self.matrix @ x
@@ -189,77 +200,3 @@ def assemble(entries: Sequence[tuple[Any, Any, Any]], shape: tuple[int, int]) ->
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     keep = values != 0
     return sparse.csr_array((values[keep], (rows[keep], columns[keep])), shape=shape)
-
-
-@dataclass
-class Builder:
-    """Collects columns and rows in blocks. A block is an array of indices, ABSENT outside `where`."""
-
-    _columns: list[tuple[Array, ...]] = field(default_factory=list)
-    _rows: list[tuple[Array, ...]] = field(default_factory=list)
-    _entries: list[tuple[Any, ...]] = field(default_factory=list)
-    _costs: list[tuple[Any, ...]] = field(default_factory=list)
-    _curves: list[Curve] = field(default_factory=list)
-    _slacks: list[Slack] = field(default_factory=list)
-
-    def variables(self, lower: Number, upper: Number, scale: Number, where: Mask | bool = True) -> Index:
-        """`scale` is a typical size, by which the NLP divides."""
-        return _append(self._columns, where, lower, upper, scale)
-
-    def rows(self, lower: Number, upper: Number, where: Mask | bool = True) -> Index:
-        return _append(self._rows, where, lower, upper)
-
-    def add(self, rows: Index, columns: Index, coefficients: Number = 1.0) -> None:
-        """Add coefficient × column to each row. The three broadcast, so one row can sum many columns."""
-        self._entries.append(_cells((rows != ABSENT) & (columns != ABSENT), rows, columns, coefficients))
-
-    def charge(self, columns: Index, cost: Number) -> None:
-        self._costs.append(_cells(columns != ABSENT, columns, cost))
-
-    def curve(
-        self,
-        where: Mask,
-        formula_of: Callable[[Cut], Formula],
-        arguments: Sequence[Argument],
-        slopes: Sequence[Number],
-        offset: Number = 0.0,
-        is_square: bool = False,
-    ) -> Index:
-        """Columns that follow a formula, which sees only the cells in `where`, flattened."""
-        columns = self.variables(0.0, 0.0, 1.0, where)
-        if where.any():
-            flat = tuple([(weight, block[where]) for weight, block in argument] for argument in arguments)
-            line = Line(_cells(where, offset)[0], _cells(where, *slopes))
-            curve = Curve(columns[where], flat, formula_of, lambda block: _cells(where, block)[0], line, is_square)
-            self._curves.append(curve)
-        return columns
-
-    def slack(self, kind: str, where: Mask, upper: Number, scale: Number, size: Number, mw_months: Number) -> Index:
-        columns = self.variables(0.0, upper, scale, where)
-        if where.any():
-            self._slacks.append(Slack(kind, *_cells(where, columns, size, mw_months)))
-        return columns
-
-    def build(self) -> Program:
-        lower, upper, scale = map(np.concatenate, zip(*self._columns, strict=True))
-        row_lower, row_upper = map(np.concatenate, zip(*self._rows, strict=True))
-        cost = np.zeros(len(lower))
-        for columns, values in self._costs:
-            np.add.at(cost, columns, values)
-        matrix = assemble(self._entries, (len(row_lower), len(lower)))
-        bounds = Bounds(lower, upper, row_lower, row_upper)
-        return Program(matrix, cost, bounds, scale, tuple(self._curves), tuple(self._slacks))
-
-
-def _cells(where: Mask | bool, *arrays: Any) -> tuple[Any, ...]:
-    mask, *spread = np.broadcast_arrays(where, *arrays)
-    return tuple(array[mask] for array in spread)
-
-
-def _append(blocks: list[tuple[Array, ...]], where: Mask | bool, *arrays: Number) -> Index:
-    first = sum(len(block[0]) for block in blocks)
-    mask = np.broadcast_arrays(where, *arrays)[0]
-    blocks.append(tuple(values.astype(float) for values in _cells(mask, *arrays)))
-    indices = np.full(mask.shape, ABSENT)
-    indices[mask] = np.arange(first, first + mask.sum())
-    return indices

@@ -13,8 +13,9 @@ import numpy as np
 from rtops.planning.model.constraints import SHORTFALL_SHARES
 from rtops.planning.model.grid.network import Network, Pools, define_network, group_sums_mw, money_terms
 from rtops.planning.model.grid.prices import below_deficit_per_mwh
+from rtops.planning.solvers.builder import Builder
 from rtops.planning.solvers.highs import LinearSolver
-from rtops.planning.solvers.program import ABSENT, Builder
+from rtops.planning.solvers.keys import ABSENT
 from rtops.system.grid.dispatch import Dispatch
 from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index
@@ -70,13 +71,13 @@ def dispatch_of(window: Window, operation: Operation, priority: Sequence[str]) -
         builder.charge(columns, _penalty_per_mwh(grid, "group_limit", priority) * weight)
 
     _spread_deficit(builder, grid, network)
-    energy = builder.rows(pools.total(_least_mw(window, operation)), pools.total(available_mw))
+    energy = builder.rows("hydro_energy", pools.total(_least_mw(window, operation)), pools.total(available_mw))
     builder.add(energy[:, None], network.hydro_mw, weight)
-    _allow_shortage(builder, energy, _penalty_per_mwh(grid, "min_turbine", priority))
+    _allow_shortage(builder, "min_turbine", energy, _penalty_per_mwh(grid, "min_turbine", priority))
     floor_mw = pools.total(np.fmin(window.min_generation_mw, available_mw))[:, None] * np.ones_like(weight)
-    floors = builder.rows(floor_mw, np.inf, floor_mw > 0)
+    floors = builder.rows("min_generation", floor_mw, np.inf, floor_mw > 0)
     builder.add(floors, network.hydro_mw)
-    _allow_shortage(builder, floors, _penalty_per_mwh(grid, "min_generation", priority) * weight)
+    _allow_shortage(builder, "min_generation", floors, _penalty_per_mwh(grid, "min_generation", priority) * weight)
     _steady_hydro(builder, network, pools.total(available_mw), pools.total(_must_pass_mw(window, operation)), weight)
 
     program = builder.build()
@@ -109,7 +110,8 @@ def _read_dispatch(grid: GridWindow, pools: Pools, network: Network, x: Array, p
 def _spread_deficit(builder: Builder, grid: GridWindow, network: Network) -> None:
     """Where the cost is the same, each block loses a like share of its load."""
     parts_mw = grid.load_mw[..., None] * SHORTFALL_SHARES
-    parts, rows = builder.variables(0.0, parts_mw, 1.0), builder.rows(np.zeros((*grid.load_mw.shape, 1)), 0.0)
+    parts = builder.variables("deficit_part", 0.0, parts_mw, 1.0)
+    rows = builder.rows("deficit_parts", np.zeros((*grid.load_mw.shape, 1)), 0.0)
     builder.add(rows, network.deficit_mw)
     builder.add(rows, parts, -1.0)
     builder.charge(parts, _FLOW_COST / 10 * np.arange(len(SHORTFALL_SHARES)) * grid.block_share[:, :, None, None])
@@ -119,14 +121,14 @@ def _steady_hydro(builder: Builder, network: Network, mean_mw: Array, must_pass_
     """Where it costs no fuel, every block carries the rivers' minimum flows, and is near the month's mean."""
     if weight.shape[1] == 1:
         return
-    for least_mw, cost in (
-        (must_pass_mw, _BELOW_MIN_OUTFLOW_COST),
-        (mean_mw, _UNSTEADY_COST),
-        (mean_mw / 2, _UNSTEADY_COST),
+    for name, least_mw, cost in (
+        ("min_outflow", must_pass_mw, _BELOW_MIN_OUTFLOW_COST),
+        ("mean", mean_mw, _UNSTEADY_COST),
+        ("half_mean", mean_mw / 2, _UNSTEADY_COST),
     ):
-        rows = builder.rows(least_mw[:, None] * np.ones_like(weight), np.inf)
+        rows = builder.rows(name, least_mw[:, None] * np.ones_like(weight), np.inf)
         builder.add(rows, network.hydro_mw)
-        _allow_shortage(builder, rows, cost * weight)
+        _allow_shortage(builder, name, rows, cost * weight)
 
 
 def _must_pass_mw(window: Window, operation: Operation) -> Array:
@@ -134,8 +136,8 @@ def _must_pass_mw(window: Window, operation: Operation) -> Array:
     return np.clip(rate * window.min_outflow_m3s, 0.0, np.fmax(operation.generation_mw, 0.0))
 
 
-def _allow_shortage(builder: Builder, rows: Index, cost: Array | float) -> None:
-    shortage = builder.variables(0.0, np.inf, 1.0, rows != ABSENT)
+def _allow_shortage(builder: Builder, name: str, rows: Index, cost: Array | float) -> None:
+    shortage = builder.variables(f"{name} shortage", 0.0, np.inf, 1.0, rows != ABSENT)
     builder.add(rows, shortage)
     builder.charge(shortage, cost)
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from rtops.planning.model.grid.network import Network
 from rtops.planning.model.variables import Variables
-from rtops.planning.solvers.program import ABSENT, Cut, Formula
+from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.program import Cut, Formula
 from rtops.system.grid.window import GridWindow
 from rtops.system.physics import polynomial, rounded_min
-from rtops.system.series import Array, Index
+from rtops.system.series import Index
 
 _FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
 _CURTAILMENT_PENALTY, _LOSS_PENALTY = 20.0, 1.05
@@ -21,25 +22,25 @@ _LOW_STORAGE_SHARE = 0.3  # of useful storage: about where a minimum on stored e
 
 def hydro_energy(v: Variables, grid: GridWindow) -> None:
     """The blocks share out the month's generation."""
-    rows = v.builder.rows(np.zeros(v.network.hydro_mw[:, 0].shape), 0.0)
+    rows = v.builder.rows("hydro_energy", np.zeros(v.network.hydro_mw[:, 0].shape), 0.0)
     v.builder.add(rows[:, None], v.network.hydro_mw, -grid.block_share[:, :, None])
     v.builder.add(rows[:, v.pools.of_plant], v.generation_mw)
 
 
 def peak_power(v: Variables, grid: GridWindow) -> Index:
     """No block gets more than the plants can give at the month's head, with the water that they turbine."""
-    rows = v.builder.rows(np.zeros(v.network.hydro_mw.shape), np.inf, len(grid.blocks) > 1)
+    rows = v.builder.rows("peak_power", np.zeros(v.network.hydro_mw.shape), np.inf, len(grid.blocks) > 1)
     if len(grid.blocks) > 1:
         v.builder.add(rows, v.network.hydro_mw, -1.0)
         for b in range(len(grid.blocks)):
-            v.builder.add(rows[:, b, v.pools.of_plant], _block_power_mw(v, grid.block_share[:, b, None]))
+            v.builder.add(rows[:, b, v.pools.of_plant], _block_power_mw(v, b))
     return rows
 
 
 def block_minimums(v: Variables, grid: GridWindow, shortage_mw: Index) -> None:
     """A plant's minimum generation holds in every block, less what it misses over the month."""
     least_mw = v.pools.total(v.inputs.window.min_generation_mw)[:, None] * np.ones(v.network.hydro_mw.shape)
-    rows = v.builder.rows(least_mw, np.inf, (least_mw > 0) & (len(grid.blocks) > 1))
+    rows = v.builder.rows("block_minimum", least_mw, np.inf, (least_mw > 0) & (len(grid.blocks) > 1))
     v.builder.add(rows, v.network.hydro_mw)
     v.builder.add(rows[..., v.pools.of_plant], shortage_mw[:, None])
 
@@ -52,7 +53,7 @@ def min_stored_energy(v: Variables, grid: GridWindow) -> None:
     members = np.array([stored.plants_of(region) for region in grid.regions])
     full = stored.max_mw_months() @ members.T
     least = grid.min_stored_energy_pct / 100 * full
-    rows = v.builder.rows(least, np.inf, least > 0)
+    rows = v.builder.rows("min_stored_energy", least, np.inf, least > 0)
     v.builder.add(rows, v.builder.slack("min_stored_energy", least > 0, np.inf, 0.1 * full, v.lateness, v.urgency))
     region, term = np.nonzero(members[:, stored.plant])
     v.builder.add(rows[:, region], _stored_energy_terms(v, term, rows[:, region] != ABSENT))
@@ -72,9 +73,10 @@ def unwanted_power(v: Variables, grid: GridWindow, network: Network) -> None:
     v.builder.charge(network.flow_mw, _LOSS_PENALTY * grid.lines.loss_share * weight)
 
 
-def _block_power_mw(v: Variables, share: Array) -> Index:
+def _block_power_mw(v: Variables, block: int) -> Index:
     """The LP takes a plant at its full power, unless no lake feeds it and its river is too low for that."""
     inputs, window, where = v.inputs, v.inputs.window, v.generates
+    share = inputs.grid.block_share[:, block, None]
     # A plant that is a pool by itself has its capacity as a bound, which needs no rounding.
     alone = v.pools.members.sum(axis=0)[v.pools.of_plant] == 1
 
@@ -94,7 +96,9 @@ def _block_power_mw(v: Variables, share: Array) -> Index:
     unregulated = window.cascade.sum_above(window.cascade.useful_storage_hm3) == 0
     lacks_water = unregulated & (rate * inputs.natural_m3s / share < full_mw)
     slopes = 0.0, np.where(lacks_water, rate / share, 0.0), 0.0
-    return v.builder.curve(where, formula_of, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw))
+    return v.builder.curve(
+        f"block_power {block}", where, formula_of, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw)
+    )
 
 
 def _stored_energy_terms(v: Variables, terms: Index, where: Any) -> Index:
@@ -116,4 +120,4 @@ def _stored_energy_terms(v: Variables, terms: Index, where: Any) -> Index:
 
     slope = polynomial(curve, _LOW_STORAGE_SHARE * cascade.useful_storage_hm3[plant])
     arguments = [[(1.0, v.storage_end_hm3[:, reservoir])], [(1.0, v.storage_end_hm3[:, plant])]]
-    return v.builder.curve(where, formula_of, arguments, [slope, 0.0], -slope * empty_hm3[reservoir])
+    return v.builder.curve("stored_energy", where, formula_of, arguments, [slope, 0.0], -slope * empty_hm3[reservoir])

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rtops.planning.solvers.program import Builder, Number
+from rtops.planning.solvers.builder import Builder
+from rtops.planning.solvers.program import Number
 from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, Index, Mask
 
@@ -55,18 +56,22 @@ def define_network(
 ) -> Network:
     """`weight` is what each month and block counts for in a violation. Nothing is charged here."""
     thermals, load_mw, weight = grid.thermals, grid.load_mw, weight[:, :, None]
-    hydro = builder.variables(np.zeros((*load_mw.shape[:2], 1)), most_hydro_mw, _scale(most_hydro_mw, np.inf))
-    thermal = builder.variables(thermals.min_mw, thermals.max_mw, _scale(thermals.max_mw - thermals.min_mw, np.inf))
-    flow = builder.variables(0.0, grid.lines.max_mw, _scale(grid.lines.max_mw, 10 * scale_mw))
-    curtailed = builder.variables(0.0, grid.other_generation_mw, _scale(grid.other_generation_mw, scale_mw))
+    hydro = builder.variables("hydro", np.zeros((*load_mw.shape[:2], 1)), most_hydro_mw, _scale(most_hydro_mw, np.inf))
+    thermal = builder.variables(
+        "thermal", thermals.min_mw, thermals.max_mw, _scale(thermals.max_mw - thermals.min_mw, np.inf)
+    )
+    flow = builder.variables("flow", 0.0, grid.lines.max_mw, _scale(grid.lines.max_mw, 10 * scale_mw))
+    curtailed = builder.variables(
+        "curtailed", 0.0, grid.other_generation_mw, _scale(grid.other_generation_mw, scale_mw)
+    )
     unwanted_mw = grid.by_subsystem(thermals.min_mw, thermals.subsystem) - load_mw
-    surplus = builder.variables(0.0, unwanted_mw, _scale(unwanted_mw, scale_mw), unwanted_mw > 0)
+    surplus = builder.variables("surplus", 0.0, unwanted_mw, _scale(unwanted_mw, scale_mw), unwanted_mw > 0)
     step_mw = load_mw[..., None] * grid.deficit_share
     step_weight = weight[..., None] * grid.deficit_cost_per_mwh / max(grid.deficit_cost_per_mwh.max(), 1e-9)
     deficit = builder.slack("deficit", step_mw > 0, step_mw, _scale(step_mw, scale_mw), step_weight, weight[..., None])
 
     net_load_mw = load_mw - grid.other_generation_mw
-    rows = builder.rows(net_load_mw, net_load_mw)
+    rows = builder.rows("load_balance", net_load_mw, net_load_mw)
     builder.add(rows[..., pools.subsystem], hydro)
     builder.add(rows[..., thermals.subsystem], thermal)
     builder.add(rows[..., grid.lines.sink], flow, 1 - grid.lines.loss_share)
@@ -76,13 +81,15 @@ def define_network(
     builder.add(rows, surplus, -1.0)
 
     groups = grid.groups
-    sums = builder.rows(groups.min_mw, groups.max_mw, np.isfinite(groups.min_mw) | np.isfinite(groups.max_mw))
+    sums = builder.rows(
+        "group_limit", groups.min_mw, groups.max_mw, np.isfinite(groups.min_mw) | np.isfinite(groups.max_mw)
+    )
     for factors, columns in _group_terms(grid, pools, hydro, thermal, flow):
         group, member = np.nonzero(factors)
         builder.add(sums[..., group], columns[..., member], factors[group, member])
     above, below = (
-        builder.slack("group_limit", np.isfinite(bound), np.inf, scale_mw, weight, weight)
-        for bound in (groups.max_mw, groups.min_mw)
+        builder.slack("group_limit", np.isfinite(bound), np.inf, scale_mw, weight, weight, side)
+        for side, bound in (("above", groups.max_mw), ("below", groups.min_mw))
     )
     builder.add(sums, above, -1.0)
     builder.add(sums, below)
