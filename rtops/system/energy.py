@@ -16,9 +16,9 @@ def typical_productivity_mw_per_m3s(window: Window, mean_natural_m3s: Array) -> 
     """ξ at 65% of useful storage and the long-term mean flow, by month and plant; 0 without turbines."""
     storage_hm3 = window.cascade.storage_hm3(np.array(TYPICAL_FILL_PCT))
     flow_m3s = np.broadcast_to(np.fmax(mean_natural_m3s, 0.0), window.shape)
-    turbined = np.fmin(flow_m3s, window.max_turbine_m3s)
+    turbined = np.fmin(flow_m3s, np.fmax(window.max_turbine_m3s, window.cascade.column("max_turbine_m3s")))
     rate = window.physics.productivity_mw_per_m3s(storage_hm3, turbined, flow_m3s - turbined)
-    return np.where(window.max_turbine_m3s > 0, np.fmax(rate, 0.0), 0.0)
+    return np.where(window.has_turbines, np.fmax(rate, 0.0), 0.0)
 
 
 def typical_generation_mw(window: Window, mean_natural_m3s: Array) -> Array:

@@ -1,8 +1,8 @@
-"""A run of months, with the physics and every limit laid out by month and plant."""
+"""A run of periods, with the physics and every limit laid out by period and plant."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,15 @@ from rtops.system.limits import SYSTEM_TARGET, resolve
 from rtops.system.months import HM3_PER_M3S_HOUR, Month
 from rtops.system.physics import Physics, physics_of
 from rtops.system.plants import Cascade
-from rtops.system.series import Array
+from rtops.system.series import Array, Index, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Storage and outflow limits are infinite, and targets NaN, where the case sets none."""
+    """Each period lies in its month of `months`, and is the whole of it unless `hours` says otherwise.
+
+    Storage and outflow limits are infinite, and targets NaN, where the case sets none.
+    """
 
     cascade: Cascade
     months: tuple[Month, ...]
@@ -35,6 +38,7 @@ class Window:
     min_turbine_m3s: Array
     max_turbine_m3s: Array
     capacity_mw: Array
+    has_turbines: Mask  # they are built, even if an outage has stopped them
     withdrawal_m3s: Array
     min_generation_mw: Array
     tailrace_level_m: Array  # NaN where the curve holds
@@ -58,6 +62,22 @@ class Window:
     def ceiling_hm3(self) -> Array:
         """The most, by the plant's own bound and by flood control."""
         return np.fmin(self.flood_control_hm3, self.cascade.column("max_storage_hm3"))
+
+    def periods(self, positions: Index) -> Window:
+        """The rivers in these periods, without the grid. A period may be given more than once."""
+        by_period = {
+            field.name: values[positions]
+            for field in fields(self)
+            if isinstance(values := getattr(self, field.name), np.ndarray)
+        }
+        months, physics = tuple(self.months[t] for t in positions), self.physics.mapped(lambda each: each[positions])
+        return replace(self, **by_period, months=months, physics=physics, grid=None)
+
+    def lasting(self, hours: Array) -> Window:
+        """With periods of these lengths. Evaporation and the drawdown limit are amounts, so they go with the length."""
+        share = (hours / self.hours)[:, None]
+        physics = replace(self.physics, evaporation_mm=self.physics.evaporation_mm * share)
+        return replace(self, hours=hours, physics=physics, max_drawdown_hm3=self.max_drawdown_hm3 * share)
 
     def average(self, monthly: Array) -> float:
         return float(np.average(monthly, weights=self.hours))
@@ -94,8 +114,18 @@ def window_of(
         min_turbine_m3s=limit("min_turbine_m3s", cascade.column("min_turbine_m3s")),
         max_turbine_m3s=np.where(capacity_mw > 0, limit("max_turbine_m3s", cascade.column("max_turbine_m3s")), 0.0),
         capacity_mw=capacity_mw,
+        has_turbines=_has_turbines(case, months),
         withdrawal_m3s=limit("withdrawal_m3s", 0.0),
         min_generation_mw=limit("min_generation_mw", 0.0),
         tailrace_level_m=limits["tailrace_level_m"],
         grid=grid_window_of(case.grid, cascade, months) if case.grid else None,
     )
+
+
+def _has_turbines(case: Case, months: tuple[Month, ...]) -> Mask:
+    """A row that stops a plant until some date, or in some months of each year, is an outage."""
+    names = ("capacity_mw", "max_turbine_m3s")
+    lasting = [x for x in case.limits if x.name in names and not (x.value == 0 and (x.last or x.calendar_months))]
+    limits = resolve(lasting, case.cascade, months)
+    sizes = [np.where(np.isnan(limits[name]), case.cascade.column(name), limits[name]) for name in names]
+    return np.asarray(np.min(sizes, axis=0) > 0)
