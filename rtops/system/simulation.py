@@ -7,17 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rtops.system.grid.dispatch import Dispatch
-from rtops.system.routing import kept_hm3, local_gain_m3s, route
+from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
 
-_EVAPORATION_TOLERANCE_HM3 = 1e-5
-_ROUNDING_HM3 = 1e-8
-_MOST_PASSES = 60
+_EVAPORATION_TOLERANCE_HM3 = 1e-5  # 10 m³, far below the hundredth of a hm³ that is reported
+_ROUNDING_HM3 = 1e-8  # the rounding error of sums over the largest lakes
+_MOST_PASSES = 60  # only a guard: each pass cuts the error at least tenfold
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,11 @@ def simulate(
 
     The floor and ceiling default to the plant's storage bounds. `forgone_m3s` is withdrawal that is not taken.
     `expected_hm3`, a guess at each month's mean storage, only saves time.
+
+    If `start_hm3` has rows, they are not months that follow each other, but outcomes of the window's one period.
     """
     cascade, to_hm3 = window.cascade, window.hm3_per_m3s
-    ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, window.shape)
+    ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, natural_m3s.shape)
     floor = np.fmin(cascade.column("min_storage_hm3") if floor_hm3 is None else floor_hm3, ceiling)
     forgone = np.zeros(window.shape) if forgone_m3s is None else forgone_m3s
     gain_hm3 = local_gain_m3s(cascade, natural_m3s, window.withdrawal_m3s - forgone) * to_hm3
@@ -69,7 +72,7 @@ def simulate(
     # Evaporation depends on the storage that it helps to decide, but weakly, so a few passes settle it.
     for _ in range(_MOST_PASSES):
         end, released, missing = _follow_releases(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
-        begin = np.vstack([start_hm3, end[:-1]])
+        begin = _starting_hm3(start_hm3, end)
         used, evaporation = evaporation, window.physics.evaporation_hm3((begin + end) / 2)
         if np.abs(evaporation - used).max() < _EVAPORATION_TOLERANCE_HM3:
             break
@@ -126,33 +129,52 @@ def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) 
     return float(np.abs(operation.storage_end_hm3 - operation.storage_start_hm3 - net_m3s * window.hm3_per_m3s).max())
 
 
+def _starting_hm3(start_hm3: Array, end_hm3: Array) -> Array:
+    return start_hm3 if start_hm3.ndim == 2 else np.vstack([start_hm3, end_hm3[:-1]])
+
+
 def _follow_releases(
     window: Window, start: Array, gain: Array, asked: Array, floor: Array, ceiling: Array
 ) -> tuple[Array, Array, Array]:
     """Ending storage, release and missing water, all in hm³."""
     bottom = window.cascade.column("min_storage_hm3")
     is_fixed = ((floor == start) & (ceiling == start)).all(axis=0)
-    end = np.tile(start, (len(gain), 1))
+    end = np.broadcast_to(start, gain.shape).copy()
 
     def release(i: int, arriving: Array) -> Array:
         if is_fixed[i]:
             return np.maximum(arriving, 0.0)
-        months = (values.tolist() for values in (arriving, asked[:, i], floor[:, i], ceiling[:, i]))
-        end[:, i], releases = _reservoir(float(start[i]), float(bottom[i]), zip(*months, strict=True))
+        given = arriving, asked[:, i], floor[:, i], ceiling[:, i]
+        if start.ndim == 2:
+            end[:, i] = _ending(start[:, i], bottom[i], *given, np.minimum, np.maximum)
+            return np.asarray(np.maximum(start[:, i] + arriving - end[:, i], 0.0))
+        months = zip(*(values.tolist() for values in given), strict=True)
+        end[:, i], releases = _month_by_month(float(start[i]), float(bottom[i]), months)
         return np.array(releases)
 
     arriving, released = route(window.cascade, gain, release)
-    missing = np.diff(end, prepend=start[None], axis=0) - arriving + released
+    missing = end - _starting_hm3(start, end) - arriving + released
     return end, released, np.where(missing > _ROUNDING_HM3, missing, 0.0)
 
 
-def _reservoir(storage: float, bottom: float, months: Iterable[tuple[float, ...]]) -> tuple[list[float], list[float]]:
-    """Each month gives the water that comes, the release wanted, the floor and the ceiling."""
+def _month_by_month(
+    storage: float, bottom: float, months: Iterable[tuple[float, ...]]
+) -> tuple[list[float], list[float]]:
+    """Ending storages and releases. Plain numbers are faster than arrays here."""
     ends, releases = [], []
     for comes, wanted, floor, ceiling in months:
         water = storage + comes
-        kept = kept_hm3(water, wanted, floor, ceiling)
-        releases.append(wanted if kept == water - wanted else water - kept)  # a release that was followed stays exact
-        storage = max(kept, min(storage, bottom, floor))  # losses may take it below the floor, but not the bottom
+        storage = _ending(storage, bottom, comes, wanted, floor, ceiling, min, max)
+        # A release that was followed stays exact.
+        releases.append(wanted if storage == water - wanted else max(water - storage, 0.0))
         ends.append(storage)
     return ends, releases
+
+
+def _ending(
+    storage: Any, bottom: Any, comes: Any, wanted: Any, floor: Any, ceiling: Any, lesser: Any, greater: Any
+) -> Any:
+    """A reservoir's ending storage. The release `wanted` is cut at the floor, and raised at the ceiling."""
+    water = storage + comes
+    kept = lesser(greater(water - wanted, lesser(floor, water)), ceiling)
+    return greater(kept, lesser(storage, lesser(bottom, floor)))  # losses may take it below the floor, not the bottom
