@@ -69,14 +69,14 @@ class Builder:
         arguments: Sequence[Argument],
         slopes: Sequence[Number],
         offset: Number = 0.0,
-        is_square: bool = False,
+        **shape: bool,
     ) -> Index:
-        """Columns that follow a formula, which sees only the cells in `where`, flattened."""
+        """Columns that follow a formula, which sees only the cells in `where`, flattened. See Curve."""
         columns = self.variables(name, 0.0, 0.0, 1.0, where)
         if where.any():
             flat = tuple([(weight, block[where]) for weight, block in argument] for argument in arguments)
             line = Line(_cells(where, offset)[0], _cells(where, *slopes))
-            curve = Curve(columns[where], flat, formula_of, lambda block: _cells(where, block)[0], line, is_square)
+            curve = Curve(columns[where], flat, formula_of, lambda block: _cells(where, block)[0], line, **shape)
             self._curves.append(curve)
         return columns
 

@@ -12,8 +12,8 @@ from rtops.planning.solvers.parts import Part, independent_parts, on_all_cores
 from rtops.planning.solvers.program import Bounds, Line, Program, Solution, SolveFailed
 from rtops.system.series import Array, Index, Mask
 
-_DUAL, _PRIMAL = 1, 4
-_DEVEX = 1
+_DUAL, _PRIMAL = 1, 4  # HiGHS's codes for its simplex strategies
+_DEVEX = 1  # and for its pricing
 _LEAST_COLUMNS = 3000  # of a part that is worth a solver of its own
 
 
@@ -71,11 +71,8 @@ class _PartSolver:
         self.rows, self.columns = part.rows, part.columns
         self.matrix: Any = None
         self._basis: Any = None
-        self._highs = highspy.Highs()
+        self._highs = new_highs(solver, presolve=not is_network)  # on a near-network it costs more than it saves
         self._last_resorts = [{"presolve": "on"}, {"solver": "ipm"}]  # for a badly scaled LP
-        self._set(output_flag=False, threads=1, solver=solver)
-        if solver == "simplex":  # steepest edge costs more than it saves, and on a near-network so does presolve
-            self._set(presolve="off" if is_network else "on", simplex_dual_edge_weight_strategy=_DEVEX)
 
     def start_from(self, row_is_tight: Mask, column_is_basic: Mask) -> None:
         statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
@@ -86,14 +83,10 @@ class _PartSolver:
 
     def solve(self, cost: Array, bounds: Bounds, strategy: int) -> tuple[Any, int]:
         """HiGHS's solution, and its iterations."""
-        self._set(simplex_strategy=strategy)
-        matrix, rows, columns, highs = self.matrix, self.rows, self.columns, self._highs
-        highs.passModel(
-            len(columns), len(rows), matrix.nnz, 1, 1, 0.0,  # by columns; minimise; no offset
-            cost[columns], bounds.lower[columns], bounds.upper[columns],
-            bounds.row_lower[rows], bounds.row_upper[rows],
-            matrix.indptr, matrix.indices, matrix.data, np.zeros(len(columns), dtype=np.int32),
-        )  # fmt: skip
+        _set(self._highs, simplex_strategy=strategy)
+        rows, columns, highs = self.rows, self.columns, self._highs
+        own = Bounds(bounds.lower[columns], bounds.upper[columns], bounds.row_lower[rows], bounds.row_upper[rows])
+        pass_model(highs, self.matrix, cost[columns], own)
         if self._basis is not None:
             highs.setBasis(self._basis)  # passModel drops it
         highs.run()
@@ -104,13 +97,30 @@ class _PartSolver:
             if self._basis is None:
                 if not self._last_resorts:
                     raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
-                self._set(**self._last_resorts.pop(0))
+                _set(highs, **self._last_resorts.pop(0))
             self._basis = None  # an ill-conditioned basis can stall a warm start
             return self.solve(cost, bounds, _DUAL)
         info, self._basis = highs.getInfo(), highs.getBasis()
         return highs.getSolution(), info.simplex_iteration_count + info.ipm_iteration_count
 
-    def _set(self, **options: object) -> None:
-        for name, value in options.items():
-            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:  # HiGHS does not raise
-                raise SolveFailed(f"HiGHS refused the option {name} = {value}")
+
+def new_highs(solver: str, presolve: bool) -> Any:
+    highs = highspy.Highs()
+    _set(highs, output_flag=False, threads=1, solver=solver)
+    if solver == "simplex":  # steepest edge costs more than it saves
+        _set(highs, presolve="on" if presolve else "off", simplex_dual_edge_weight_strategy=_DEVEX)
+    return highs
+
+
+def pass_model(highs: Any, by_columns: Any, cost: Array, bounds: Bounds) -> None:
+    highs.passModel(
+        len(cost), by_columns.shape[0], by_columns.nnz, 1, 1, 0.0,  # by columns; minimise; no offset
+        cost, bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper,
+        by_columns.indptr, by_columns.indices, by_columns.data, np.zeros(len(cost), dtype=np.int32),
+    )  # fmt: skip
+
+
+def _set(highs: Any, **options: object) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:  # HiGHS does not raise
+            raise SolveFailed(f"HiGHS refused the option {name} = {value}")

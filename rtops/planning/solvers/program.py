@@ -46,6 +46,7 @@ class Curve:
     cut: Cut
     line: Line
     is_square: bool = False
+    is_concave: bool = False  # in each argument alone, or nearly
 
     @cached_property
     def formula(self) -> Formula:
