@@ -1,0 +1,248 @@
+"""The system that water values are learned on: the plants themselves, or equivalent reservoirs derived from them.
+
+An area's equivalent is two plants of the same period model, in which 1 m³/s stands for 1 MW. One has the area's stored
+energy and the inflow that it can control. The other has the inflow that passes in any case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rtops.planning.model.inputs import PlanInputs
+from rtops.system.case import Case
+from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S, TYPICAL_FILL_PCT
+from rtops.system.grid.window import WHOLE_MONTH, GridWindow, Groups
+from rtops.system.plants import Cascade, Plant
+from rtops.system.series import Array, Index, Series
+from rtops.system.stored_energy import stored_energy_of
+from rtops.system.window import Window, window_of
+
+MOST_RESERVOIRS, MOST_PLANTS = 12, 30
+_MOST_RIVERS = 8
+_ABSORBED_SHARE = 0.2  # of the storage above a plant: how much of one month's flood is taken to fit
+
+
+@dataclass(frozen=True, eq=False)
+class PlantByPlant:
+    """`typical` has the real plants over the years to learn, on their mean inflows."""
+
+    typical: PlanInputs
+
+    @cached_property
+    def cascade(self) -> Cascade:
+        """Only what decides a policy is kept, so that a new name or starting storage does not change its key."""
+        real = self.typical.window.cascade
+        return Cascade(tuple(replace(each, name=None, initial_storage_hm3=0.0) for each in real.plants))
+
+    @cached_property
+    def weights(self) -> Array:
+        """By reservoir of this system and real plant: what turns the real useful storages into its own."""
+        return np.eye(len(self.cascade))[self.cascade.has_reservoir]
+
+    @cached_property
+    def mw_per_m3s(self) -> Array:
+        return np.asarray(self.typical.typical_mw_per_m3s[-1])
+
+    def natural_m3s(self, real_m3s: Array) -> Array:
+        return real_m3s
+
+    def window(self, real: Window) -> Window:
+        return replace(real, cascade=self.cascade)
+
+    def stored_mw_months(self, inputs: PlanInputs, useful_hm3: Array) -> Array:
+        """The sector's stored energy by scenario, month and real plant, from this system's useful storages."""
+        return inputs.stored_energy.mw_months(self.cascade.column("min_storage_hm3") + useful_hm3 @ self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class EquivalentReservoirs:
+    """With the same members as `PlantByPlant`. The areas are the subsystems, or else the rivers."""
+
+    typical: PlanInputs
+
+    @cached_property
+    def cascade(self) -> Cascade:
+        real, physics = self.typical.window.cascade, self.typical.window.physics
+        flow_m3s = np.fmin(self.typical.mean_natural_m3s, self._turbine_m3s)
+        empty_mw, full_mw = (
+            physics.generation_mw(real.column(key), flow_m3s[None], 0.0).mean(axis=0) @ self._members
+            for key in ("min_storage_hm3", "max_storage_hm3")
+        )
+        controlled_mw = self.natural_m3s(self.typical.mean_natural_m3s)[: len(empty_mw)]
+        head_range = np.clip((full_mw - empty_mw) / np.fmax(controlled_mw, 1e-9), 0.0, 0.5)
+        useful_hm3 = self._all_weights @ real.useful_storage_hm3
+        lakes = [_unit_plant(f"lake {k}", *each) for k, each in enumerate(zip(useful_hm3, head_range, strict=True))]
+        plants = [*lakes, *(_unit_plant(f"river {k}", 0.0, 0.0) for k in range(len(lakes)))]
+        if grid := self.typical.window.grid:
+            plants = [replace(x, subsystem=grid.subsystems[k]) for x, k in zip(plants, self._subsystems, strict=True)]
+        return Cascade(tuple(plants))
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.asarray(self._all_weights[self._all_weights.any(axis=1)])
+
+    @cached_property
+    def mw_per_m3s(self) -> Array:
+        return np.ones(len(self.cascade))
+
+    def natural_m3s(self, real_m3s: Array) -> Array:
+        """The energy in these flows, less what is lost and what no turbine or reservoir could take."""
+        net_m3s = real_m3s - self._loss_m3s
+        usable_m3s = np.clip(net_m3s, 0.0, self._turbine_m3s + _ABSORBED_SHARE * self._stock_m3s)
+        passing_m3s = self._passing_m3s(net_m3s)
+        return np.concatenate([self._total_mw(usable_m3s - passing_m3s), self._total_mw(passing_m3s)], axis=-1)
+
+    def window(self, real: Window) -> Window:
+        """A limit on flow or power is the sum of the plants' own, less what passes in a mean month."""
+        blank = window_of(Case("", self.cascade, Series(real.months[0], np.empty(0))), real.months[0], len(real.months))
+        net_m3s = self.typical.natural_m3s[-12:][[month.number - 1 for month in real.months]] - self._loss_m3s
+        turbine_m3s = self._usable_turbine_m3s(real)
+        passing_m3s = np.fmin(self._passing_m3s(net_m3s), turbine_m3s)
+        most_m3s = np.clip(net_m3s + self._stock_m3s, passing_m3s, turbine_m3s)
+        least_m3s = np.clip(np.fmax(real.min_outflow_m3s, real.min_turbine_m3s), passing_m3s, most_m3s)
+        most_mw = np.hstack([self._total_mw(most_m3s - passing_m3s), self._total_mw(turbine_m3s)])
+        empty_hm3 = real.cascade.column("min_storage_hm3")
+
+        def at_lakes(values: Array, otherwise: float) -> Array:
+            return np.hstack([values, np.full_like(values, otherwise)])
+
+        return replace(
+            blank,
+            hours=real.hours,
+            ending_share=real.ending_share,
+            min_storage_hm3=at_lakes((real.floor_hm3 - empty_hm3) @ self._all_weights.T, -np.inf),
+            flood_control_hm3=at_lakes((real.ceiling_hm3 - empty_hm3) @ self._all_weights.T, np.inf),
+            min_outflow_m3s=at_lakes(self._total_mw((least_m3s - passing_m3s) * (self._stock_m3s > 0)), 0.0),
+            max_turbine_m3s=most_mw,
+            capacity_mw=most_mw,
+            grid=real.grid and self._grid(real, real.grid),
+        )
+
+    def stored_mw_months(self, inputs: PlanInputs, useful_hm3: Array) -> Array:
+        """Each area's plants are taken with all the reservoirs as full as its equivalent is."""
+        real, found = inputs.window.cascade, np.zeros((*useful_hm3.shape[:-1], len(self._members)))
+        fill_pct = 100 * useful_hm3 / (self.weights @ real.useful_storage_hm3)
+        for k, members in enumerate(self._members.T[self._all_weights.any(axis=1)]):
+            found += members * inputs.stored_energy.mw_months(real.storage_hm3(fill_pct[..., k, None]))
+        return found
+
+    def _grid(self, real: Window, grid: GridWindow) -> GridWindow:
+        """With one load block, and without the groups that name a hydro plant."""
+
+        def one_block(values: Array) -> Array:
+            return grid.monthly(values)[:, None]
+
+        thermals, lines, groups = grid.thermals, grid.lines, grid.groups
+        kept = ~groups.plant_factors.any(axis=1)
+        stored = stored_energy_of(real, self.typical.mean_natural_m3s)
+        in_region = np.array([stored.plants_of(region) for region in grid.regions]).reshape(-1, len(real.cascade))
+        full, subsystem = stored.max_mw_months(), grid.plant_subsystem
+        least = grid.by_subsystem(full * np.fmin(grid.min_stored_energy_pct @ in_region, 100.0), subsystem)
+        return replace(
+            grid,
+            blocks=(WHOLE_MONTH,),
+            block_share=np.ones((len(real.months), 1)),
+            plant_subsystem=self._subsystems,
+            load_mw=one_block(grid.load_mw),
+            other_generation_mw=one_block(grid.other_generation_mw),
+            thermals=replace(
+                thermals,
+                min_mw=one_block(thermals.min_mw),
+                max_mw=one_block(thermals.max_mw),
+                cost_per_mwh=one_block(thermals.cost_per_mwh),
+            ),
+            lines=replace(lines, max_mw=one_block(lines.max_mw), loss_share=one_block(lines.loss_share)),
+            groups=Groups(
+                tuple(np.array(groups.ids, dtype=str)[kept].tolist()),
+                np.zeros((kept.sum(), len(self.cascade))),
+                groups.thermal_factors[kept],
+                groups.line_factors[kept],
+                one_block(groups.min_mw[..., kept]),
+                one_block(groups.max_mw[..., kept]),
+            ),
+            regions=grid.subsystems,
+            min_stored_energy_pct=least / np.fmax(grid.by_subsystem(full, subsystem), 1e-9),
+        )
+
+    def _usable_turbine_m3s(self, window: Window) -> Array:
+        """By month and plant. A group of hydro plants alone shares its limit among them."""
+        power_mw = np.fmin(window.max_turbine_m3s * self._rate, window.capacity_mw)
+        if grid := window.grid:
+            groups = grid.groups
+            is_hydro = ~groups.thermal_factors.any(axis=1) & ~groups.line_factors.any(axis=1)
+            for k in np.flatnonzero(is_hydro & (groups.plant_factors >= 0).all(axis=1)):
+                share = grid.monthly(groups.max_mw[..., k]) / np.fmax(power_mw @ groups.plant_factors[k], 1e-9)
+                power_mw = power_mw * np.where(groups.plant_factors[k] > 0, np.clip(share, 0.0, 1.0)[:, None], 1.0)
+        return np.asarray(power_mw / np.fmax(self._rate, 1e-9))
+
+    def _passing_m3s(self, net_m3s: Array) -> Array:
+        """What the reservoirs above a plant could not hold back, even if they were empty."""
+        return np.clip(net_m3s - self._stock_m3s, 0.0, self._turbine_m3s)
+
+    def _total_mw(self, flow_m3s: Array) -> Array:
+        return np.asarray((flow_m3s * self._rate) @ self._members)
+
+    @cached_property
+    def _area(self) -> Index:
+        """Of each plant. Beyond the few rivers with the most energy, the others form one area."""
+        real, grid = self.typical.window.cascade, self.typical.window.grid
+        if grid:
+            return grid.plant_subsystem
+        mouth = np.array([real.river_below(i)[-1] for i in range(len(real))])
+        energy_mw = np.bincount(mouth, self.typical.typical_mw[-1])
+        return np.where(np.isin(mouth, np.argsort(-energy_mw, kind="stable")[: _MOST_RIVERS - 1]), mouth, -1)
+
+    @cached_property
+    def _members(self) -> Array:
+        """By plant and area."""
+        return np.asarray(self._area[:, None] == np.unique(self._area), dtype=float)
+
+    @property
+    def _subsystems(self) -> Index:
+        return np.tile(np.unique(self._area), 2)
+
+    @cached_property
+    def _all_weights(self) -> Array:
+        """By area and plant. Stored water counts in the area that will generate with it."""
+        real = self.typical.window.cascade
+        return np.asarray(real.sum_below(self._rate * self._members.T) * real.has_reservoir)
+
+    @cached_property
+    def _rate(self) -> Array:
+        return np.asarray(self.typical.typical_mw_per_m3s[-12:].mean(axis=0))
+
+    @cached_property
+    def _turbine_m3s(self) -> Array:
+        return np.asarray(self._usable_turbine_m3s(self.typical.window)[-12:].max(axis=0))
+
+    @cached_property
+    def _stock_m3s(self) -> Array:
+        """The storage at and above each plant, as a month's flow."""
+        real = self.typical.window.cascade
+        return real.sum_above(real.useful_storage_hm3) / MEAN_MONTH_HM3_PER_M3S
+
+    @cached_property
+    def _loss_m3s(self) -> Array:
+        window = self.typical.window
+        evaporation_m3s = (
+            window.physics.evaporation_hm3(window.cascade.storage_hm3(np.array(50.0))) / window.hm3_per_m3s
+        )
+        return window.cascade.sum_above((window.withdrawal_m3s + evaporation_m3s)[-12:].mean(axis=0))
+
+
+TrainingSystem = PlantByPlant | EquivalentReservoirs
+
+
+def training_system(typical: PlanInputs) -> TrainingSystem:
+    cascade = typical.window.cascade
+    is_small = cascade.has_reservoir.sum() <= MOST_RESERVOIRS and len(cascade) <= MOST_PLANTS
+    return PlantByPlant(typical) if is_small else EquivalentReservoirs(typical)
+
+
+def _unit_plant(plant_id: str, useful_hm3: float, head_range: float) -> Plant:
+    """Its head is 1 at the typical storage, and rises by `head_range` from empty to full."""
+    forebay_m = 1 - head_range * TYPICAL_FILL_PCT / 100, head_range / useful_hm3 if useful_hm3 else 0.0
+    return Plant(plant_id, 0.0, useful_hm3, 0.0, np.inf, np.inf, 1.0, forebay_m, (0.0,))
