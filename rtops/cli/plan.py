@@ -36,12 +36,12 @@ def plan(
     from rtops.planning.cycle import plan_month
     from rtops.reports.context import context_of
     from rtops.reports.reproducer import with_reproducer
-    from rtops.store.cache import remembered_lesson
+    from rtops.store.cache import remembered_policies
     from rtops.store.record import PlanRecord
     from rtops.studies.plan_request import request_for
 
     learning = partial(progress, doing="learning the value of water", done_text="learning the value of water: {} of {}")
-    learner = partial(remembered_lesson, progress=learning)
+    learner = partial(remembered_policies, progress=learning)
     made = plan_month(request_for(loaded, settings.start, settings.planning, learner))
     made = with_reproducer(loaded, made, settings.reproducers)
     if made.fallback_reasons:

@@ -11,11 +11,11 @@ import numpy as np
 from rtops.inputs.forecasters import forecaster_named
 from rtops.observed.known_case import KnownCase
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.guideline import MONEY_KEY, PLANT_KEYS
+from rtops.planning.operation.guideline import MONEY_KEY, PLANT_KEYS
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state, with_observed_storage
 from rtops.store import observations, plans, renames
-from rtops.store.cache import remembered_lesson
+from rtops.store.cache import remembered_policies
 from rtops.store.digest import inputs_digest
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
@@ -70,7 +70,7 @@ class StateTracer:
         """Only `perfect` is handed the folder's own record of the future."""
         future = self.known_case.folder_case() if self.settings.forecast == "perfect" else case
         forecaster = forecaster_named(self.settings.forecast, future)
-        return PlanRequest.of(case, state, self.settings, forecaster, remembered_lesson)
+        return PlanRequest.of(case, state, self.settings, forecaster, remembered_policies)
 
     def past_storage_hm3(self, case: Case, fresh: Sequence[Step]) -> Series:
         """At months' ends, from the stored states and these newer ones."""

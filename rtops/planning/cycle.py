@@ -12,25 +12,22 @@ from time import perf_counter
 import numpy as np
 
 from forecasts import Forecast, Forecaster, History
-from forecasts.mean import monthly_means_m3s
+from forecasts.mean import FEWEST_SCENARIOS
 from rtops.errors import InputError
 from rtops.language import tr
-from rtops.planning.ahead import demand_ahead, forecast_from, history_before
-from rtops.planning.hedging.droughts import EnergyValues
-from rtops.planning.hedging.hedge import LEAST_MONTHS, Learner, energy_values, hedge_for
-from rtops.planning.hedging.training import Course
+from rtops.planning.ahead import forecast_from, history_before
+from rtops.planning.future.hedging import hedge_of
+from rtops.planning.future.policy import Policy, policy_for
+from rtops.planning.future.training import Learner, train_all
 from rtops.planning.methods import solve
 from rtops.planning.model.horizon import HorizonEnd, StorageTarget, WaterValue
-from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem, build_problem
 from rtops.planning.plan import Plan, plan_of
 from rtops.planning.remarks import remarks_on
 from rtops.planning.settings import PlanSettings
-from rtops.planning.state import State
+from rtops.planning.state import State, inputs_for
 from rtops.system.case import Case
 from rtops.system.months import Month
-from rtops.system.series import Array
-from rtops.system.window import window_of
 
 _COST_IS_NOT_WEIGHED = tr(
     "This plan does not weigh cost, so it may burn less fuel only by using more water, and its "
@@ -48,7 +45,7 @@ class PlanRequest:
     settings: PlanSettings
     forecaster: Forecaster
     horizon_end: HorizonEnd
-    learner: Learner = Course.learn
+    learner: Learner = train_all
 
     @classmethod
     def of(
@@ -61,27 +58,26 @@ class PlanRequest:
 
 def plan_month(request: PlanRequest) -> Plan:
     began = perf_counter()
-    problem, forecast, values, notes = problem_for(request)
-    plan = plan_of(request.case, request.state, forecast, values, problem, solve(problem))
+    problem, forecast, policy, notes = problem_for(request)
+    plan = plan_of(request.case, request.state, forecast, policy, problem, solve(problem))
     return replace(plan, notes=(*notes, *remarks_on(request.case, plan)), solve_seconds=perf_counter() - began)
 
 
-def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyValues], tuple[str, ...]]:
-    """The problem to solve, the forecast in it, the value of stored energy, and notes for the plan's reader."""
+def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, Policy | None, tuple[str, ...]]:
+    """The problem to solve, the forecast in it, the policy that goes with it, and notes for the plan's reader."""
     case, state = request.case, request.state
     settings = request.settings.for_case(has_grid=case.grid is not None)
     history = history_before(case, state.month)
     forecast = forecast_from(history, request.forecaster, state.month, settings.months)
-    inputs, notes = _inputs(request, settings, history, forecast)
-    hedge, values = None, []
-    wants_hedge = forecast.hedge if settings.hedge is None else settings.hedge
-    if forecast.scenarios_m3s is not None and (wants_hedge or "cost" in inputs.shares):
-        year_on, scenarios_m3s = _a_year_or_more(request, inputs, history, forecast.scenarios_m3s)
-        values = energy_values(year_on, history, scenarios_m3s if wants_hedge else None)
-        if wants_hedge:
-            hedge = hedge_for(case, inputs, history, scenarios_m3s, values, request.learner)
-    elif settings.hedge:
-        notes.append(tr("The forecaster gives no scenarios, so the plan is not hedged."))
+    wants_hedge, scenarios_m3s = forecast.hedge if settings.hedge is None else settings.hedge, forecast.scenarios_m3s
+    inputs, notes = inputs_for(case, state, settings, history, forecast.natural_m3s)
+    inputs, policy, hedge = replace(inputs, is_hedged=wants_hedge and scenarios_m3s is not None), None, None
+    if scenarios_m3s is None:
+        notes += _without_scenarios(settings, history, wants_hedge)
+    elif inputs.is_hedged or settings.outlook_scenarios:
+        policy = policy_for(case, inputs, history, scenarios_m3s, request.learner)
+        if inputs.is_hedged and len(policy.start_hm3):
+            hedge = hedge_of(policy, scenarios_m3s)
     if settings.risk_aversion != PlanSettings().risk_aversion and not wants_hedge:
         notes.append(tr("The risk aversion has no effect, because the plan is not hedged."))
     if case.provisional_from and case.provisional_from < state.month <= case.provisional_from + 36:
@@ -96,40 +92,19 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, list[EnergyVal
             )
         )
     problem = build_problem(inputs, request.horizon_end, hedge)
-    return problem, replace(forecast, hedge=hedge is not None), values, (*case.notes, *forecast.notes, *notes)
+    return problem, replace(forecast, hedge=inputs.is_hedged), policy, (*case.notes, *forecast.notes, *notes)
 
 
-def _inputs(
-    request: PlanRequest, settings: PlanSettings, history: History, forecast: Forecast
-) -> tuple[PlanInputs, list[str]]:
-    case, month = request.case, request.state.month
-    demand, notes = demand_ahead(case, month, settings)
-    typical_of = history.natural_m3s if len(history.natural_m3s) else forecast.natural_m3s
-    inputs = PlanInputs(
-        window=window_of(case, month, settings.months, settings.head_at, settings.max_drawdown_fraction),
-        start_hm3=request.state.storage_hm3,
-        natural_m3s=forecast.natural_m3s,
-        mean_natural_m3s=monthly_means_m3s(typical_of, history.first_index).mean(axis=0),
-        demand=demand,
-        settings=settings,
-    )
-    return inputs, notes
-
-
-def _a_year_or_more(
-    request: PlanRequest, inputs: PlanInputs, history: History, scenarios_m3s: Array
-) -> tuple[PlanInputs, Array]:
-    """The value of water needs every season. A shorter horizon is carried on with the long-term means."""
-    months = inputs.settings.months
-    if months >= LEAST_MONTHS:
-        return inputs, scenarios_m3s
-    known_m3s, first = history.natural_m3s, history.first_index
-    if not len(known_m3s):
-        known_m3s, first = inputs.natural_m3s, request.state.month.index
-    later_m3s = monthly_means_m3s(known_m3s, first)[(request.state.month.index + np.arange(months, LEAST_MONTHS)) % 12]
-    longer = Forecast(np.vstack([inputs.natural_m3s, later_m3s]))
-    year_on = _inputs(request, inputs.settings.model_copy(update={"months": LEAST_MONTHS}), history, longer)[0]
-    return year_on, np.concatenate([scenarios_m3s, np.tile(later_m3s, (len(scenarios_m3s), 1, 1))], axis=1)
+def _without_scenarios(settings: PlanSettings, history: History, wants_hedge: bool) -> list[str]:
+    """Says what is turned off."""
+    if len(history.natural_m3s) < 12 * FEWEST_SCENARIOS and settings.forecast != "perfect":
+        short = tr(
+            "The history is shorter than {years} years, so there are no scenarios. The plan is not hedged, "
+            "and it has no outlook and no probability of a shortfall.",
+            years=FEWEST_SCENARIOS,
+        )
+        return [short] if wants_hedge or settings.outlook_scenarios else []
+    return [tr("The forecaster gives no scenarios, so the plan is not hedged.")] if settings.hedge else []
 
 
 def horizon_end_for(case: Case, state: State, terminal: str, last: Month) -> HorizonEnd:

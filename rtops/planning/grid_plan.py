@@ -75,7 +75,7 @@ def grid_plan_of(problem: Problem, operation: Operation, duals: Array) -> GridPl
     inputs, grid, dispatch = problem.inputs, problem.inputs.window.grid, operation.dispatch
     if grid is None or dispatch is None:
         return None
-    blocks = balances(grid, dispatch) | {"marginal_cost_per_mwh": _marginal_cost_per_mwh(problem, dispatch, duals)}
+    blocks = balances(grid, dispatch) | {"marginal_cost_per_mwh": marginal_cost_per_mwh(problem, dispatch, duals)}
     fleet = {
         "thermal_min_mw": grid.by_subsystem(grid.thermals.min_mw, grid.thermals.subsystem),
         "thermal_max_mw": grid.by_subsystem(grid.thermals.max_mw, grid.thermals.subsystem),
@@ -130,7 +130,7 @@ def water_values(problem: Problem, duals: Array) -> dict[str, Array]:
     }
 
 
-def _marginal_cost_per_mwh(problem: Problem, dispatch: Dispatch, duals: Array) -> Array:
+def marginal_cost_per_mwh(problem: Problem, dispatch: Dispatch, duals: Array) -> Array:
     """Nobody pays more than the deficit cost, so a penalty on another limit does not raise the price above it."""
     inputs, grid = problem.inputs, problem.inputs.grid
     if "cost" not in inputs.shares:
@@ -143,4 +143,4 @@ def _marginal_cost_per_mwh(problem: Problem, dispatch: Dispatch, duals: Array) -
 def _money_per_mwh(problem: Problem) -> Array:
     """What a unit of the problem's cost stands for, by month and undiscounted."""
     inputs = problem.inputs
-    return inputs.usual_price_per_mwh / (inputs.shares["cost"] * inputs.discount)
+    return 1 / (inputs.cost_per_money * inputs.discount)

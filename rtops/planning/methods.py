@@ -44,7 +44,7 @@ def solve(problem: Problem) -> Solved:
     except SolveFailed as failure:
         raise SolverError(f"no solver gave a plan: {failure}") from failure
     first = outcome_of(problem, start.solution)
-    chain: list[tuple[Method, Refiner]] = [("nlp", _by_nlp), ("slp", _by_slp)]
+    chain: list[tuple[Method, Refiner]] = [("nlp", _by_nlp), ("slp", by_slp)]
     failures = []
     for method, refiner in chain[("nlp", "slp", "lp").index(problem.inputs.settings.method) :]:
         try:
@@ -82,7 +82,7 @@ def _by_lp(problem: Problem, around: Array | None = None) -> Start:
     return Start(solution, *priority.after_the_lp(problem, solution.x), solver)
 
 
-def _by_slp(problem: Problem, start: Start) -> Solution:
+def by_slp(problem: Problem, start: Start) -> Solution:
     """Only storage needs step bounds, since releases follow from it."""
     inputs, storage = problem.inputs, problem.variables.storage_end_hm3.ravel()
     least_gain = _SLP_TOLERANCE * inputs.system_mw * len(inputs.window.months)

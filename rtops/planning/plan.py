@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from forecasts import Forecast
+from rtops.planning.future.policy import Policy
 from rtops.planning.grid_plan import GridPlan, grid_plan_of, water_values
-from rtops.planning.guideline import Guideline
-from rtops.planning.hedging.droughts import EnergyValues
 from rtops.planning.methods import Solved
 from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.margins import Violation, binding_limits, violations_of
 from rtops.planning.model.objectives import OBJECTIVES
 from rtops.planning.model.problem import Problem
-from rtops.planning.outlook import Outlook, outlook_of
+from rtops.planning.operation.guideline import START_KEY, Guideline
+from rtops.planning.operation.outlook import Outlook, outlook_of
+from rtops.planning.operation.water_costs import load_following
 from rtops.planning.settings import Method, PlanSettings
 from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.state import State
@@ -71,7 +72,7 @@ class Plan:
     @property
     def guideline(self) -> dict[str, Array]:
         """The first month, by plant."""
-        return {name: values[0] for name, values in self.plants.items()}
+        return {name: values[0] for name, values in self.plants.items()} | {START_KEY: self.state.storage_hm3}
 
     def plant_table(self) -> pd.DataFrame:
         """One row for each month and plant."""
@@ -178,7 +179,7 @@ def forecast_columns(forecast: Forecast) -> dict[str, Array]:
 
 
 def plan_of(
-    case: Case, state: State, forecast: Forecast, values: Sequence[EnergyValues], problem: Problem, solved: Solved
+    case: Case, state: State, forecast: Forecast, policy: Policy | None, problem: Problem, solved: Solved
 ) -> Plan:
     inputs, outcome = problem.inputs, solved.outcome
     window, cascade, operation, duals = inputs.window, inputs.window.cascade, outcome.operation, outcome.solution.duals
@@ -200,18 +201,13 @@ def plan_of(
         **water_values(problem, duals),
     }
     grid = grid_plan_of(problem, operation, duals)
-    guidelines = [
-        Guideline(
-            window,
-            t,
-            {key: by_month[t] for key, by_month in plants.items()},
-            {name: float(by_month[t]) for name, by_month in inputs.demand.items()},
-            operation.dispatch,
-            grid.subsystems["marginal_cost_per_mwh"][t] if grid else None,
-        )
-        for t in range(len(window.months))
-    ]
-    outlook = outlook_of(inputs, operation, guidelines, forecast.scenarios_m3s, values)
+    first_month = {key: by_month[0] for key, by_month in plants.items()} | {START_KEY: state.storage_hm3}
+    guideline = Guideline(window.periods(np.array([0])), first_month)
+    outlook = policy and outlook_of(policy, guideline, operation, forecast.scenarios_m3s)
+    stored, full = (
+        each.sum(axis=1)
+        for each in (inputs.stored_energy.mw_months(operation.storage_end_hm3), inputs.stored_energy.max_mw_months())
+    )
     return Plan(
         case=case.name,
         synthetic=case.synthetic,
@@ -235,6 +231,8 @@ def plan_of(
                 window, inputs.mean_natural_m3s, operation.storage_end_hm3
             ),
             "demand_marginal_cost": np.fmax(demand_cost, 0.0),
+            "sector_stored_energy_mw_months": stored,
+            "sector_stored_energy_pct": 100 * stored / np.where(full > 0, full, np.inf),
         },
         binding=binding_limits(problem, operation, outcome.margins),
         objectives={
@@ -247,5 +245,5 @@ def plan_of(
         plant_subsystems={plant.id: plant.subsystem for plant in cascade.plants},
         grid=grid,
         outlook=outlook,
-        load_following=guidelines[0].load_following(inputs.start_hm3),
+        load_following=load_following(inputs, guideline),
     )

@@ -1,6 +1,6 @@
-"""Keeps what the hedge has learned, in memory and in the user's cache folder.
+"""Keeps trained policies, in memory and in the user's cache folder.
 
-Learning is seeded, so a lesson that is lost is learned again just as it was. A cache that cannot be used costs time,
+Learning is seeded, so a policy that is lost is learned again just as it was. A cache that cannot be used costs time,
 and nothing else.
 """
 
@@ -10,21 +10,21 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 
-from rtops.planning.hedging.policy import Weights
-from rtops.planning.hedging.training import STEPS, Course, Lesson
+from rtops.planning.future.training import TrainedPolicy, TrainingSpec, train_all
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]  # from the number of steps, what counts them
-_MOST_IN_MEMORY, _MOST_ON_DISK = 8, 200
-_in_memory: dict[str, Lesson] = {}
+_MOST_IN_MEMORY = 32  # years of policy: those of a five-year plan and of several what-ifs
+_MOST_ON_DISK = 400  # at under 0.5 MB each
+_in_memory: dict[str, TrainedPolicy] = {}
 log = logging.getLogger(__name__)
 
 
@@ -45,42 +45,48 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rtops")  # noqa: PTH111 (never raises)
 
 
-def remembered_lesson(course: Course, progress: Progress = _logged) -> Lesson:
-    key = f"{_code_digest()}-{course.key}"
-    if key not in _in_memory:
-        folder = cache_folder()
-        if (lesson := _read(folder / f"{key}.npz")) is None:
-            with progress(STEPS) as count:
-                lesson = course.learn(lambda: count(1))
-            with suppress(OSError):
-                _write(folder / f"{key}.npz", lesson)
-        for old in list(_in_memory)[: 1 - _MOST_IN_MEMORY]:
-            _in_memory.pop(old, None)
-        _in_memory[key] = lesson
-    return _in_memory[key]
+def remembered_policies(specs: Sequence[TrainingSpec], progress: Progress = _logged) -> list[TrainedPolicy]:
+    """What `train_all` gives. Only the years that are not in the cache are learned."""
+    known = {key: policy for key in {spec.key for spec in specs} if (policy := _in_memory.get(key) or _read(key))}
+    if lacking := {spec.key: spec.steps for spec in specs if spec.key not in known}:
+        with progress(sum(lacking.values())) as count:
+            train_all(specs, known, lambda: count(1))
+        with suppress(OSError):
+            for key in lacking:
+                _write(key, known[key])
+    for old in list(_in_memory)[:-_MOST_IN_MEMORY]:
+        _in_memory.pop(old, None)
+    _in_memory.update(known)
+    return [known[spec.key] for spec in specs]
+
+
+def _path(key: str) -> Path:
+    return cache_folder() / f"{code_digest().hex()[:8]}-{key}.npz"
 
 
 @cache
-def _code_digest() -> str:
-    folder = files("rtops.planning.hedging")
-    sources = [(folder / f"{name}.py").read_bytes() for name in ("inflow_model", "policy", "river_model", "training")]
-    return hashlib.sha256(b"".join([*sources, np.__version__.encode()])).hexdigest()[:8]
+def code_digest() -> bytes:
+    """Of our own source, and the versions of the libraries that decide a plan."""
+    digest = hashlib.sha256(repr([version(name) for name in ("casadi", "highspy", "numpy", "scipy")]).encode())
+    for package in ("rtops", "forecasts"):
+        for path in sorted(Path(str(files(package))).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.digest()
 
 
-def _read(path: Path) -> Lesson | None:
+def _read(key: str) -> TrainedPolicy | None:
     try:
-        with np.load(path) as saved:
-            return Lesson(Weights(*(saved[name] for name in Weights._fields)), *(saved[n] for n in Lesson._fields[1:]))
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+        with np.load(_path(key)) as saved:
+            return TrainedPolicy(*(saved[name] for name in TrainedPolicy._fields))
+    except Exception:  # a damaged archive can raise almost anything
         return None
 
 
-def _write(path: Path, lesson: Lesson) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    arrays = lesson._asdict() | lesson.weights._asdict()
-    del arrays["weights"]
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".npz", delete=False) as file:
-        np.savez(file, **arrays)
-    Path(file.name).replace(path)
-    for old in sorted(path.parent.glob("*.npz"), key=lambda saved: saved.stat().st_mtime)[:-_MOST_ON_DISK]:
+def _write(key: str, policy: TrainedPolicy) -> None:
+    folder = cache_folder()
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=folder, suffix=".npz", delete=False) as file:
+        np.savez(file, **policy._asdict())
+    Path(file.name).replace(_path(key))
+    for old in sorted(folder.glob("*.npz"), key=lambda saved: saved.stat().st_mtime)[:-_MOST_ON_DISK]:
         old.unlink()

@@ -128,6 +128,14 @@ class Cascade:
                 total[..., self.downstream[i]] += total[..., i]
         return total
 
+    def sum_to_next_reservoir(self, values: Array) -> Array:
+        """For each plant, the sum over it and the run-of-river plants that follow it."""
+        total = values.copy()
+        for i in reversed(self.top_down):
+            if self.downstream[i] >= 0 and not self.has_reservoir[self.downstream[i]]:
+                total[..., i] += total[..., self.downstream[i]]
+        return total
+
     def sum_below(self, values: Array) -> Array:
         """For each plant, the sum over it and every plant below it."""
         total = values.copy()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -27,11 +26,3 @@ def route(cascade: Cascade, gain: Array, release: Release) -> tuple[Array, Array
         if cascade.downstream[i] >= 0:
             arriving[cascade.downstream[i]] += released[i]
     return np.moveaxis(arriving, 0, -1), np.moveaxis(released, 0, -1)
-
-
-def kept_hm3(water: Any, wanted: Any, floor: Any, ceiling: Any, lesser: Any = min, greater: Any = max) -> Any:
-    """What a reservoir keeps of its `water`. The release `wanted` is cut at the floor, and raised at the ceiling.
-
-    It works on plain numbers, which is fastest month by month, or on arrays with NumPy's minimum and maximum.
-    """
-    return lesser(greater(water - wanted, lesser(floor, water)), ceiling)

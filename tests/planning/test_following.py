@@ -183,7 +183,7 @@ def test_following_never_adds_to_a_grids_deficit(seed, monkeypatch):
     came = replace(tiny, inflows_m3s=Series(APRIL, tiny.inflows_m3s.values * [0.4, 2.0][seed % 2]))
     deficits_mw = []
     for follows in (True, False):
-        monkeypatch.setattr("rtops.planning.guideline.Guideline.follows_load", follows)
+        monkeypatch.setattr("rtops.planning.operation.guideline.Guideline.follows_load", follows)
         dispatch = advance(came, made.state, made.guideline, prices, made.settings)[1].dispatch
         deficits_mw.append(made.grid.window.block_share[0] @ dispatch.deficit_mw[0].sum(axis=1))
     assert deficits_mw[0] <= deficits_mw[1] + 0.01

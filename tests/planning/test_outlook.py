@@ -4,7 +4,7 @@ import numpy as np
 from pytest import approx
 
 import rtops
-from rtops.planning.outlook import Outlook
+from rtops.planning.operation.outlook import Outlook
 from rtops.studies.backtest.foresight import bands_held_pct, warning_scores
 from rtops.system.grid.tables import Block, GroupLimit, GroupTerm, Line, Load, Thermal
 from tests.support.cases import HM3, case, plant, run_of_river

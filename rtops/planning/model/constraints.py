@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rtops.planning.model.variables import Variables
@@ -14,6 +16,7 @@ from rtops.system.tailrace import NO_LIMIT_M3S
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
 SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
+_IS_LAST_STEP = SHORTFALL_SHARES[-1] == SHORTFALL_SHARES
 _NEARNESS = 1.2  # for each month of the first year that it is nearer
 
 
@@ -43,17 +46,58 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
     return rows, forgone
 
 
-def demand(v: Variables, is_hedged: bool) -> Index:
-    """Equation 8. A hedged plan knows that a far shortfall may not come, and is slow to ration for it."""
+def demand(v: Variables) -> Index:
+    """Equation 8."""
     demand_mw = v.inputs.demand["demand_mw"][:, None]
     rows = v.builder.rows("demand", demand_mw, np.inf, demand_mw > 0)
-    size = v.inputs.month_weight * v.lateness * SHORTFALL_COSTS
-    if is_hedged:
-        size *= _NEARNESS ** np.fmax(12 - np.arange(len(demand_mw)), 0)[:, None]
+    size = v.inputs.month_weight * v.lateness * _shortfall_costs(v)
     step_mw = demand_mw * SHORTFALL_SHARES
     v.builder.add(rows, v.generation_mw)
     v.builder.add(rows, v.builder.slack("demand", step_mw > 0, step_mw, step_mw, size, size))
     return rows[:, 0]
+
+
+def spread_deficit(v: Variables) -> None:
+    """A hedged plan treats a grid's deficit as it treats a shortfall: it is put off, and spread over the months."""
+    inputs, grid = v.inputs, v.inputs.grid
+    if not inputs.is_hedged or "cost" not in inputs.shares:
+        return
+    step_mw = grid.monthly(grid.load_mw).sum(axis=1, keepdims=True) * SHORTFALL_SHARES
+    steps = v.builder.variables("deficit_step", 0.0, np.where(_IS_LAST_STEP, np.inf, step_mw), np.fmax(step_mw, 1.0))
+    rows = v.builder.rows("deficit_steps", -np.inf, np.zeros((len(step_mw), 1)))
+    v.builder.add(rows[..., None, None], v.network.deficit_mw, grid.block_share[..., None, None])
+    v.builder.add(rows, steps, -1.0)
+    per_mw = grid.deficit_cost_per_mwh.min() * inputs.cost_per_money * inputs.month_weight * inputs.discount
+    v.builder.charge(steps, per_mw * (_shortfall_costs(v) - 1))
+
+
+def _shortfall_costs(v: Variables) -> Array:
+    """By month and step. A hedged plan knows that a far shortfall may not come, and is slow to ration for it."""
+    months_to_a_year = np.fmax(12 - np.arange(len(v.inputs.window.months)), 0)[:, None]
+    return np.asarray(SHORTFALL_COSTS * (_NEARNESS if v.inputs.is_hedged else 1.0) ** months_to_a_year)
+
+
+class Departures(NamedTuple):
+    """The columns are by plant and step."""
+
+    rows: Index
+    above: Index
+    below: Index
+
+
+def departures(v: Variables, outflow_m3s: Array, step_m3s: Array) -> Departures:
+    """How far each reservoir's outflow in the first period is from this one."""
+    builder, stores = v.builder, v.inputs.window.cascade.has_reservoir[None]
+    rows = builder.rows("departure", outflow_m3s, outflow_m3s, stores)
+    builder.add(rows, v.turbined_m3s[:1])
+    builder.add(rows, v.spill_m3s[:1])
+    above, below = (
+        builder.variables(f"departure {side}", 0.0, step_m3s, v.flow_scale_m3s[:, None], stores[..., None])
+        for side in ("above", "below")
+    )
+    builder.add(rows[..., None], above, -1.0)
+    builder.add(rows[..., None], below)
+    return Departures(rows, above, below)
 
 
 def total_demand(v: Variables) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,13 @@ class PlanInputs:
     mean_natural_m3s: Array
     demand: dict[str, Array]
     settings: PlanSettings
+    is_hedged: bool = False
+
+    def period(self, t: int) -> PlanInputs:
+        """Without the grid."""
+        only = np.array([t])
+        demand = {name: values[only] for name, values in self.demand.items()}
+        return replace(self, window=self.window.periods(only), natural_m3s=self.natural_m3s[only], demand=demand)
 
     @cached_property
     def month_weight(self) -> Array:
@@ -57,6 +64,17 @@ class PlanInputs:
     def usual_price_per_mwh(self) -> float:
         """What turns money into MW-months, the unit of the problem's cost."""
         return usual_price_per_mwh(self.grid, DRY_SHARE * float(self.typical_mw.sum(axis=1).mean()))
+
+    @cached_property
+    def cost_per_money(self) -> float:
+        """What a unit of money an hour adds to a month's cost. It is 1 where no objective is in money."""
+        if "cost" in self.shares:
+            return self.shares["cost"] / self.usual_price_per_mwh
+        return (
+            self.shares["profit"] / (float(np.abs(self.demand["price"]).mean()) or 1.0)
+            if "profit" in self.shares
+            else 1.0
+        )
 
     @cached_property
     def load_may_bind(self) -> Mask:

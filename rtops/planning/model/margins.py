@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rtops.planning.model.horizon import StorageTarget
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem
 from rtops.system import shortfall
@@ -17,7 +18,7 @@ from rtops.system.series import Array
 from rtops.system.simulation import Operation
 
 TOLERANCE = 0.005  # in the limit's own unit: less would print as 0.00
-_BINDING_SHARE = 1e-3  # of the range: an interior-point method stops just short of a bound
+BINDING_SHARE = 1e-3  # of the range: an interior-point method stops just short of a bound
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,11 @@ class Margin:
         return np.where(self.room < -TOLERANCE, -self.room, 0.0)
 
 
-def margins_of(problem: Problem, operation: Operation) -> list[Margin]:
-    """Every limit that may bend, in an order that does not depend on the operation."""
-    inputs, window = problem.inputs, problem.inputs.window
-    end_hm3, outflow_m3s = operation.storage_end_hm3, operation.outflow_m3s
+def period_margins(inputs: PlanInputs, operation: Operation) -> list[Margin]:
+    """The limits of each period that may bend, in an order that does not depend on the operation."""
+    window, end_hm3, outflow_m3s = inputs.window, operation.storage_end_hm3, operation.outflow_m3s
     forgone_m3s = np.clip(window.withdrawal_m3s, 0.0, operation.missing_m3s)
     unmet_mw = shortfall.unmet_mw(inputs.demand["demand_mw"], operation.generation_mw.sum(axis=1))
-    miss_hm3 = problem.horizon_end.miss_hm3(inputs, end_hm3[-1])
     found = [
         Margin("missing_water", "m3/s", forgone_m3s - operation.missing_m3s),
         Margin("withdrawal", "m3/s", -forgone_m3s),
@@ -79,16 +78,25 @@ def margins_of(problem: Problem, operation: Operation) -> list[Margin]:
         Margin("min_turbine", "m3/s", operation.turbined_m3s - window.min_turbine_m3s),
         Margin("min_generation", "MW", operation.generation_mw - window.min_generation_mw),
         Margin("demand", "MW", -unmet_mw[:, None], "system"),
-        Margin("terminal_storage", "hm3", _in_last_month(len(window.months), -miss_hm3)),
     ]
+    if window.grid and operation.dispatch:
+        found += _grid_margins(inputs, window.grid, operation.dispatch, end_hm3)
+    return found
+
+
+def margins_of(problem: Problem, operation: Operation) -> list[Margin]:
+    """The same, and the limits of the whole horizon."""
+    inputs, window = problem.inputs, problem.inputs.window
+    found = period_margins(inputs, operation)
+    if isinstance(problem.horizon_end, StorageTarget):
+        miss_hm3 = np.abs(operation.storage_end_hm3[-1] - problem.horizon_end.target_hm3) * window.cascade.has_reservoir
+        found.append(Margin("terminal_storage", "hm3", _in_last_month(len(window.months), -miss_hm3)))
     for name, held in inputs.settings.hold.items():
         objective = problem.objectives[name]
         room = (objective.value(inputs, operation) - held) * (1 if objective.maximise else -1)
         found.append(
             Margin(f"held_{name}", objective.unit, _in_last_month(len(window.months), np.array([room])), "system")
         )
-    if window.grid and operation.dispatch:
-        found += _grid_margins(inputs, window.grid, operation.dispatch, end_hm3)
     return found
 
 
@@ -143,7 +151,7 @@ def binding_limits(problem: Problem, operation: Operation, margins: list[Margin]
     """For each plant and month, the limits that the plan sits on or breaks."""
     window, cascade, v = problem.inputs.window, problem.inputs.window.cascade, problem.variables
     room = {margin.kind: margin.room for margin in margins}
-    near_hm3, near_m3s = _BINDING_SHARE * v.storage_scale_hm3, _BINDING_SHARE * v.flow_scale_m3s
+    near_hm3, near_m3s = BINDING_SHARE * v.storage_scale_hm3, BINDING_SHARE * v.flow_scale_m3s
     stores, runs = cascade.has_reservoir, window.max_turbine_m3s > 0
     on_limit = {
         "flood_control": stores & (room["flood_control"] < near_hm3),
@@ -154,12 +162,12 @@ def binding_limits(problem: Problem, operation: Operation, margins: list[Margin]
         "max_outflow": room["max_outflow"] < near_m3s,
         "min_turbine": (window.min_turbine_m3s > 0) & (room["min_turbine"] < near_m3s),
         "min_generation": (window.min_generation_mw > 0)
-        & (room["min_generation"] < _BINDING_SHARE * window.capacity_mw),
+        & (room["min_generation"] < BINDING_SHARE * window.capacity_mw),
         "max_turbine": runs & (window.max_turbine_m3s - operation.turbined_m3s < near_m3s),
-        "capacity": runs & (operation.generation_mw > (1 - _BINDING_SHARE) * window.capacity_mw),
+        "capacity": runs & (operation.generation_mw > (1 - BINDING_SHARE) * window.capacity_mw),
     }
     if window.grid and window.grid.groups.ids:
-        binds = room["group_limit"] < _BINDING_SHARE * problem.inputs.system_mw / len(cascade)
+        binds = room["group_limit"] < BINDING_SHARE * problem.inputs.system_mw / len(cascade)
         on_limit["group_limit"] = binds @ (window.grid.groups.plant_factors != 0)
     names: list[list[list[str]]] = [[[] for _ in window.months] for _ in cascade.ids]
     for kind, where in on_limit.items():

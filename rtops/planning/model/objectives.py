@@ -26,14 +26,14 @@ class Objective:
 
     A `constant` of one column sums the plants; one with a column for each plant keeps them apart, and NaN leaves a
     cell out. An objective of weight 1 that moves by its `full_scale` counts as much as the system's whole capacity.
-    `energy_worth` is what a typical further MW-month does for it, in the same scale.
+    `energy_value` is what a typical further MW-month does for it, in the same scale.
     """
 
     unit: str
     coefficients: dict[str, Number]
     constant: Array
     full_scale: float
-    energy_worth: float
+    energy_value: float
     maximise: bool = False
     squared: bool = False
 
@@ -90,14 +90,14 @@ class Cost(Objective):
 def cost(inputs: PlanInputs) -> Objective:
     """What f5 stands in for: the discounted cost of the load that hydro leaves, an hour."""
     full_scale = inputs.system_mw * inputs.usual_price_per_mwh
-    return Cost("currency/h", {}, inputs.grid.discount[:, None], full_scale, energy_worth=1.0)
+    return Cost("currency/h", {}, inputs.grid.discount[:, None], full_scale, energy_value=1.0)
 
 
 def stored_energy(inputs: PlanInputs) -> Objective:
     """f1, equation 1: release as little stored energy as possible, and least of all by spilling."""
     rate = inputs.typical_mw_per_m3s
     coefficients: dict[str, Number] = {"turbined_m3s": rate, "spill_m3s": SPILL_SURCHARGE * rate}
-    return Objective("MW", coefficients, _zero(inputs), inputs.system_mw, energy_worth=0.0)
+    return Objective("MW", coefficients, _zero(inputs), inputs.system_mw, energy_value=0.0)
 
 
 def storage_target(inputs: PlanInputs) -> Objective:
@@ -107,7 +107,7 @@ def storage_target(inputs: PlanInputs) -> Objective:
         target_hm3 = inputs.window.ceiling_hm3
     constant = np.where(cascade.has_reservoir, -target_hm3, np.nan)
     full_scale = float(np.linalg.norm(cascade.useful_storage_hm3)) or 1.0
-    return Objective("hm3", {"storage_end_hm3": 1.0}, constant, full_scale, energy_worth=0.0, squared=True)
+    return Objective("hm3", {"storage_end_hm3": 1.0}, constant, full_scale, energy_value=0.0, squared=True)
 
 
 def system_storage_target(inputs: PlanInputs) -> Objective:
@@ -117,17 +117,17 @@ def system_storage_target(inputs: PlanInputs) -> Objective:
         own_hm3 = window.target_storage_hm3
         target_hm3 = np.where(np.isnan(own_hm3), inputs.window.ceiling_hm3, own_hm3).sum(axis=1)
     full_scale = float(window.cascade.useful_storage_hm3.sum()) or 1.0
-    return Objective("hm3", {"storage_end_hm3": 1.0}, -target_hm3[:, None], full_scale, energy_worth=0.0, squared=True)
+    return Objective("hm3", {"storage_end_hm3": 1.0}, -target_hm3[:, None], full_scale, energy_value=0.0, squared=True)
 
 
 def energy(inputs: PlanInputs) -> Objective:
     """f3, equation 3."""
-    return Objective("MW", {"generation_mw": 1.0}, _zero(inputs), inputs.system_mw, energy_worth=1.0, maximise=True)
+    return Objective("MW", {"generation_mw": 1.0}, _zero(inputs), inputs.system_mw, energy_value=1.0, maximise=True)
 
 
 def spill(inputs: PlanInputs) -> Objective:
     """f4, equation 4. Stored water gets a token worth, so that it is not run down for nothing."""
-    return Objective("MW", {"spilled_mw": 1.0}, _zero(inputs), inputs.system_mw, energy_worth=0.01)
+    return Objective("MW", {"spilled_mw": 1.0}, _zero(inputs), inputs.system_mw, energy_value=0.01)
 
 
 def complement(inputs: PlanInputs) -> Objective:
@@ -136,7 +136,7 @@ def complement(inputs: PlanInputs) -> Objective:
     mean_mw = float(np.abs(total_mw).mean()) or 1.0  # a net load can be negative
     left_mw = max(mean_mw - float(inputs.typical_mw.sum(axis=1).mean()), 0.02 * mean_mw)
     worth = 2 * left_mw * inputs.system_mw / mean_mw**2
-    return Objective("MW", {"generation_mw": -1.0}, total_mw, mean_mw, energy_worth=worth, squared=True)
+    return Objective("MW", {"generation_mw": -1.0}, total_mw, mean_mw, energy_value=worth, squared=True)
 
 
 def profit(inputs: PlanInputs) -> Objective:
@@ -144,7 +144,7 @@ def profit(inputs: PlanInputs) -> Objective:
     price = _given(inputs, inputs.demand["price"], "price", "profit")
     constant = -price * np.nan_to_num(inputs.demand["contract_mw"])[:, None]
     full_scale = inputs.system_mw * (float(np.abs(price).mean()) or 1.0)
-    return Objective("currency/h", {"generation_mw": price}, constant, full_scale, energy_worth=1.0, maximise=True)
+    return Objective("currency/h", {"generation_mw": price}, constant, full_scale, energy_value=1.0, maximise=True)
 
 
 OBJECTIVES: dict[ObjectiveName, Callable[[PlanInputs], Objective]] = {
@@ -157,6 +157,18 @@ OBJECTIVES: dict[ObjectiveName, Callable[[PlanInputs], Objective]] = {
     "profit": profit,
     "cost": cost,
 }
+
+
+def weighted_cost(inputs: PlanInputs, operation: Operation) -> Array:
+    """Equation 7 for an operation, by month and in MW-months."""
+    objectives = [(share, OBJECTIVES[name](inputs)) for name, share in inputs.shares.items()]
+    costs = [share * each.cost_per_unit(inputs) * each.monthly(operation) for share, each in objectives]
+    return np.asarray(inputs.month_weight[:, 0] * np.sum(costs, axis=0))
+
+
+def energy_value(inputs: PlanInputs) -> float:
+    """What a typical further MW-month does for the weighted objectives."""
+    return sum(share * OBJECTIVES[name](inputs).energy_value for name, share in inputs.shares.items())
 
 
 def _zero(inputs: PlanInputs) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from rtops.planning.model.grid.dispatch import dispatched
 from rtops.planning.model.horizon import WaterValue
 from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
+from rtops.planning.model.objectives import weighted_cost
 from rtops.planning.model.problem import Problem
 from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.program import Solution
@@ -74,7 +75,7 @@ def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: 
     if inputs.load_may_bind.any():
         total_mw, priority = inputs.demand["total_demand_mw"], inputs.settings.priority
         operation = dispatched(inputs.window, operation, asked.generation_mw, total_mw, priority)
-    return Outcome(solution, operation, margins_of(problem, operation), problem.cost(operation))
+    return Outcome(solution, operation, margins_of(problem, operation), problem.cost(operation, x))
 
 
 def _less_is_better(problem: Problem, operation: Operation, asked: Operation) -> Mask:
@@ -82,7 +83,7 @@ def _less_is_better(problem: Problem, operation: Operation, asked: Operation) ->
     inputs = problem.inputs
     if inputs.window.grid:  # where the solver's turbines also decide the dispatch, and so its cost
         return np.asarray(inputs.demand["price"] < 0)
-    found = problem.monthly_cost(asked) < problem.monthly_cost(operation) - 1e-9 * inputs.system_mw
+    found = weighted_cost(inputs, asked) < weighted_cost(inputs, operation) - 1e-9 * inputs.system_mw
     for name in inputs.settings.hold:
         objective = problem.objectives[name]
         found |= objective.cost_per_unit(inputs) * (objective.monthly(operation) - objective.monthly(asked)) > 1e-6

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtops.planning.model.grid.prices import below_deficit_per_mwh
+from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem
 from rtops.planning.solvers.program import VIOLATED, Bounds, Level, Solution, is_violated
 from rtops.system.series import Array
@@ -22,6 +23,7 @@ DEPENDS_ON_HEAD = ("group_limit", "demand", "deficit", "min_generation", "min_st
 LOWEST_PENALTY = 30.0  # times the energy at stake
 HIGHEST_PENALTY = 1e5
 _LEAST_STEP, _MONTHS_EASED, _ABOVE_DEFICIT = 1.5, 24.0, 5.0
+_PRICE_STEP = 1.1  # keeps the order where two limits need the same water, and the first within 3 times the deficit
 _ROOM = 1e-3  # in the limit's unit, below what is reported: an interior-point method needs an interior
 _EVAPORATION_ROOM = 0.05  # of a typical flow or storage, for the LP's error in lake area
 
@@ -65,6 +67,36 @@ def penalised_cost(problem: Problem, graded: Sequence[Level]) -> Array:
     return cost
 
 
+def priced_cost(problem: Problem) -> tuple[Array, float]:
+    """The objective with a price on every limit, each a little above the next, and the highest of those prices.
+
+    Learning needs prices, since a penalty that dwarfs all else would make any risk of paying it decide the policy.
+    """
+    inputs, order = problem.inputs, _order(problem)
+    shortfall = shortfall_price(inputs)
+    prices = {kind: shortfall * _PRICE_STEP ** (order.index("demand") - rank) for rank, kind in enumerate(order)}
+    if "cost" in inputs.shares:
+        prices |= _priced_penalties(replace(problem, surcharges_deficit=False))[0]
+    cost = problem.program.cost.copy()
+    for slack in problem.program.slacks:
+        cost[slack.columns] += prices[slack.kind] * slack.mw_months
+    return cost, max(prices.values())
+
+
+def shortfall_price(inputs: PlanInputs) -> float:
+    """What the first MW-month of unmet load costs."""
+    if "cost" not in inputs.shares:
+        return LOWEST_PENALTY
+    return float(inputs.grid.deficit_cost_per_mwh.min()) * inputs.cost_per_money
+
+
+def dearest_water_value(inputs: PlanInputs) -> float:
+    """Of a MW-month, when a release is decided: every thermal plant runs to keep water, but no load is cut for it."""
+    if "cost" not in inputs.shares:
+        return LOWEST_PENALTY / 3
+    return below_deficit_per_mwh(inputs.grid) * inputs.cost_per_money
+
+
 def _order(problem: Problem) -> list[str]:
     """The grid's deficit ranks with demand. Under `cost` it has a price, so what was asked of the plan comes first."""
     order = [*ALWAYS_FIRST, *problem.inputs.settings.priority]
@@ -84,7 +116,7 @@ def _priced_penalties(problem: Problem) -> tuple[dict[str, float], float]:
         return {}, LOWEST_PENALTY
     order, present = _order(problem), {slack.kind for slack in problem.program.slacks}
     below = [kind for kind in order[order.index("deficit") + 1 :] if kind in present]
-    per_money = inputs.shares["cost"] / inputs.usual_price_per_mwh
+    per_money = inputs.cost_per_money
     least = below_deficit_per_mwh(inputs.grid) * per_money
     priced = {kind: least * _LEAST_STEP**rank for rank, kind in enumerate(reversed(below))}
     # One MWh of deficit could ease a limit in many months, and load must not be cut for that.

@@ -1,4 +1,4 @@
-"""The whole problem, stated once for all three methods."""
+"""A plan's problem: periods chained, with what concerns the whole horizon. It is the same for all three methods."""
 
 from __future__ import annotations
 
@@ -6,107 +6,59 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtops.planning.model import constraints, ties
-from rtops.planning.model.grid import hydro
+from rtops.planning.model import ties
+from rtops.planning.model.hedge import Hedge
 from rtops.planning.model.horizon import HorizonEnd, WaterValue
 from rtops.planning.model.inputs import PlanInputs
-from rtops.planning.model.objectives import OBJECTIVES, Objective
-from rtops.planning.model.storage_worth import Hedge
-from rtops.planning.model.variables import Variables
+from rtops.planning.model.objectives import Objective, energy_value, weighted_cost
+from rtops.planning.model.period import Periods, define_periods
+from rtops.planning.model.variables import Charges, Variables
 from rtops.planning.settings import ObjectiveName
-from rtops.planning.solvers.builder import Builder
+from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.program import Program
-from rtops.system.series import Array, Index
+from rtops.system.series import Array
 from rtops.system.simulation import Operation
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A program, and where to find the plan in it. Its cost is in MW-months."""
+class Problem(Periods):
+    """A program, and where to find the plan in it. Its cost is in MW-months.
 
-    inputs: PlanInputs
-    horizon_end: HorizonEnd
+    `water_charges` are the part of that cost which values stored water.
+    """
+
     program: Program
-    variables: Variables
-    objectives: dict[ObjectiveName, Objective]
-    balance_rows: Index
-    demand_rows: Index
-    capacity_rows: Index
-    forgone_m3s: Index
-    hedge: Hedge | None
+    horizon_end: HorizonEnd | None
+    water_charges: Charges
     surcharges_deficit: bool = True  # so that no load is cut to ease a limit that ranks below it
 
-    def monthly_cost(self, operation: Operation) -> Array:
-        """The weighted objectives of an operation, by the exact physics."""
-        costs = [
-            share * self.objectives[name].cost_per_unit(self.inputs) * self.objectives[name].monthly(operation)
-            for name, share in self.inputs.shares.items()
-        ]
-        return np.asarray(self.inputs.month_weight[:, 0] * np.sum(costs, axis=0))
+    @classmethod
+    def of(cls, periods: Periods, water_charges: Charges, horizon_end: HorizonEnd | None = None) -> Problem:
+        builder = periods.variables.builder
+        for columns, cost in water_charges:
+            builder.charge(columns, cost)
+        return cls(**vars(periods), program=builder.build(), horizon_end=horizon_end, water_charges=water_charges)
 
-    def cost(self, operation: Operation) -> float:
-        """The same for the whole horizon, with the hedge, less the worth of the water left."""
-        storage_hm3 = operation.storage_end_hm3
-        kept_mw_months = self.horizon_end.worth_mw_months(self.inputs, storage_hm3[-1])
-        for worth in self.hedge.monthly if self.hedge else ():
-            kept_mw_months += worth.total_mw_months(self.inputs, storage_hm3)
-        return float(self.monthly_cost(operation).sum()) - _energy_worth(self.inputs, self.objectives) * kept_mw_months
+    @property
+    def inputs(self) -> PlanInputs:
+        return self.variables.inputs
+
+    def cost(self, operation: Operation, x: Array) -> float:
+        """The weighted objectives of an operation, less the value of the water that the solution `x` stores."""
+        charged = [np.where(columns == ABSENT, 0.0, cost * x[columns]).sum() for columns, cost in self.water_charges]
+        return float(weighted_cost(self.inputs, operation).sum() + sum(charged))
 
 
 def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | None = None) -> Problem:
-    v = Variables(Builder(), inputs)
-    balance_rows, forgone_m3s = constraints.water_balance(v)
-    demand_rows = constraints.demand(v, hedge is not None)
-    capacity_rows = constraints.capacity(v)
-    constraints.drawdown(v)
-    constraints.storage_limits(v)
-    constraints.flow_limits(v)
-    constraints.total_demand(v)
-    shortage_mw = constraints.min_generation(v)
-    if inputs.window.grid:
-        hydro.hydro_energy(v, inputs.grid)
-        hydro.peak_power(v, inputs.grid)
-        hydro.block_minimums(v, inputs.grid, shortage_mw)
-        hydro.min_stored_energy(v, inputs.grid)
-        hydro.unwanted_power(v, inputs.grid, v.network)
+    periods = define_periods(inputs)
+    v, ends_on_the_hedge = periods.variables, hedge is not None and isinstance(horizon_end, WaterValue)
     if inputs.may_have_surplus:
-        ties.keep_water(v)
         ties.steady_releases(v)
-    objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}
-    weighted_objectives(v, objectives)
-    held_objectives(v, objectives)
-    energy_worth = _energy_worth(inputs, objectives)
-    if hedge and isinstance(horizon_end, WaterValue):
-        horizon_end = WaterValue(hedge.ending)
-    horizon_end.define(v, energy_worth)
-    for worth in hedge.monthly if hedge else ():
-        worth.define(v, energy_worth)
-    return Problem(
-        inputs,
-        horizon_end,
-        v.builder.build(),
-        v,
-        objectives,
-        balance_rows,
-        demand_rows,
-        capacity_rows,
-        forgone_m3s,
-        hedge,
-    )
-
-
-def weighted_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
-    """Equation 7."""
-    for name, share in v.inputs.shares.items():
-        objective = objectives[name]
-        # |z| is given the slope that z² has at a typical z, so that weights and prices hold in the LP too.
-        slope = (
-            objective.energy_worth / objective.cost_per_unit(v.inputs)
-            if objective.energy_worth
-            else objective.full_scale / 2
-        )
-        for columns, coefficients in objective.terms(v, name, slope)[0]:
-            v.builder.charge(columns, share * objective.cost_per_unit(v.inputs) * coefficients)
+    held_objectives(v, periods.objectives)
+    charges = [] if ends_on_the_hedge else horizon_end.define(v, energy_value(inputs))
+    if hedge:
+        charges += hedge.define(v, ends_on_the_hedge)
+    return Problem.of(periods, charges, horizon_end)
 
 
 def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
@@ -123,7 +75,3 @@ def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) ->
             v.builder.add(row, columns, scale * coefficients)
         miss = v.builder.slack("held_objective", np.array([True]), np.inf, v.inputs.system_mw, 1, 3, name)
         v.builder.add(row, miss, -1.0)
-
-
-def _energy_worth(inputs: PlanInputs, objectives: dict[ObjectiveName, Objective]) -> float:
-    return sum(share * objectives[name].energy_worth for name, share in inputs.shares.items())

@@ -41,7 +41,7 @@ def is_worth_it(problem: Problem, start: Start) -> bool:
 def narrowed(problem: Problem, start: Start) -> Bounds:
     """Only where the LP foretells the NLP's releases well, which it does not with squares or the hedge."""
     inputs, window, v, x = problem.inputs, problem.inputs.window, problem.variables, start.solution.x
-    if problem.hedge or not problem.objectives.keys() <= {"energy", "profit"}:
+    if inputs.is_hedged or not problem.objectives.keys() <= {"energy", "profit"}:
         return start.bounds
     near_m3s = ROOM_SHARE**2 * window.max_turbine_m3s
     best_mw_per_m3s = np.fmax(window.physics.productivity_mw_per_m3s(inputs.fullest_hm3, near_m3s, 0.0), 1e-9)

@@ -69,7 +69,7 @@ def head_preference(v: Variables, objectives: Iterable[Objective], columns: int)
     ]
     reward = np.fmax(generation_mw[0] - generation_mw[1], 1e-4 * inputs.mw_months_per_hm3)
     # Against an objective that cares little for energy, the reward must be smaller to stay a tie-break.
-    worth = max(min(objective.energy_worth for objective in objectives), 0.01)
+    worth = max(min(objective.energy_value for objective in objectives), 0.01)
     share = HEAD_PREFERENCE if inputs.settings.method == "lp" else 1.0
     if "cost" in inputs.shares:  # head is worth nothing in a month of surplus, so it may only break ties
         share = 0.0

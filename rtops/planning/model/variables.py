@@ -16,7 +16,8 @@ from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics
 from rtops.system.series import Array, Index, Mask
 
-_EARLY_SURCHARGE = 0.01
+Charges = list[tuple[Index, Array]]  # columns, and what a unit of each costs
+_EARLY_SURCHARGE = 0.01  # enough for the solvers to see, and too little to outweigh a real difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,9 @@ class Variables:
         return self.lateness * self.inputs.discount
 
     def _power(self, name: str, formula: Formula, slopes: tuple[Number, ...]) -> Index:
-        return self.builder.curve(name, self.generates, self._physical(formula), self.head_arguments, slopes)
+        return self.builder.curve(
+            name, self.generates, self._physical(formula), self.head_arguments, slopes, is_concave=True
+        )
 
     def _storage_at(self, ending_share: float) -> Argument:
         return [(1 - ending_share, self.storage_start_hm3), (ending_share, self.storage_end_hm3)]

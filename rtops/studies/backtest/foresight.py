@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtops.planning.outlook import Outlook
+from rtops.planning.operation.outlook import Outlook
 from rtops.studies.backtest.replay import Run
 from rtops.system.months import Month
 from rtops.system.series import Array

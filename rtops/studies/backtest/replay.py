@@ -18,7 +18,7 @@ from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state
 from rtops.planning.warning import warned_months
-from rtops.store.cache import remembered_lesson
+from rtops.store.cache import remembered_policies
 from rtops.studies.backtest import saved
 from rtops.studies.backtest.saved import Step
 from rtops.studies.backtest.track import MonthBasis, Track
@@ -119,17 +119,16 @@ def _request(replay: Replay, t: int, state: State, forecaster: Forecaster) -> Pl
     known = replace(known, records={})  # what the operator did must not steer the replay
     if settings.terminal == "value" or left > settings.months:
         return PlanRequest.of(
-            known, state, settings.model_copy(update={"terminal": "value"}), forecaster, remembered_lesson
+            known, state, settings.model_copy(update={"terminal": "value"}), forecaster, remembered_policies
         )
     replay_end = horizon_end_for(came, replay.first_state(t), settings.terminal, state.month + (left - 1))
     return PlanRequest(
-        known, state, settings.model_copy(update={"months": left}), forecaster, replay_end, remembered_lesson
+        known, state, settings.model_copy(update={"months": left}), forecaster, replay_end, remembered_policies
     )
 
 
 def _followed(replay: Replay, came: Case, plan: Plan) -> Step:
-    prices = plan.grid.subsystems["marginal_cost_per_mwh"][0] if plan.grid else None
-    operation = advance(replace(came, records={}), plan.state, plan.guideline, prices, replay.settings)[1]
+    operation = advance(replace(came, records={}), plan.state, plan.guideline, replay.settings)[1]
     return Step(
         position=plan.months[0] - replay.start,
         figures=MonthBasis.of(came, plan.months[0], replay.settings).figures(operation),

@@ -7,14 +7,12 @@ import inspect
 import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import cache
-from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from forecasts import registry
 from rtops.inputs.tables.files import FILE_FORECAST, read_bytes, write_whole
+from rtops.store.cache import code_digest
 from rtops.studies.backtest.track import MonthFigures
 
 
@@ -60,16 +58,6 @@ def append(checkpoint: Path | None, step: Step) -> None:
 def key_of(inputs: bytes, forecast: str) -> str:
     """`inputs` stands for the case and the settings."""
     return hashlib.sha256(b" ".join([inputs, code_digest(), _forecaster_bytes(forecast)])).hexdigest()[:16]
-
-
-@cache
-def code_digest() -> bytes:
-    """Of our own source, and the versions of the libraries that decide a plan."""
-    digest = hashlib.sha256(repr([version(name) for name in ("casadi", "highspy", "numpy", "scipy")]).encode())
-    for package in ("rtops", "forecasts"):
-        for path in sorted(Path(str(files(package))).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
 
 
 def _forecaster_bytes(name: str) -> bytes:

@@ -54,7 +54,7 @@ class GridWindow:
     subsystems: tuple[str, ...]
     blocks: tuple[str, ...]
     block_share: Array  # of the month's hours, by month and block
-    discount: Array  # by month, 1 in the first
+    discount_per_month: float  # what next month's money is worth
     plant_subsystem: Index
     load_mw: Array
     other_generation_mw: Array
@@ -82,6 +82,11 @@ class GridWindow:
     def by_subsystem(self, values: Array, subsystem: Index) -> Array:
         """Sums over the last axis, whose entries lie in these subsystems."""
         return np.asarray(values @ (subsystem[:, None] == np.arange(len(self.subsystems))))
+
+    @cached_property
+    def discount(self) -> Array:
+        """By month, 1 in the first."""
+        return np.asarray(self.discount_per_month ** np.arange(len(self.block_share)))
 
     @cached_property
     def directions(self) -> list[tuple[str, str]]:
@@ -122,7 +127,7 @@ def grid_window_of(grid: Grid, cascade: Cascade, months: tuple[Month, ...]) -> G
         subsystems=subsystems,
         blocks=layout.blocks,
         block_share=_block_shares(layout, months),
-        discount=(1 + grid.discount_pct_per_year / 100) ** (-np.arange(len(months)) / 12),
+        discount_per_month=(1 + grid.discount_pct_per_year / 100) ** (-1 / 12),
         plant_subsystem=np.array([position[plant.subsystem or subsystems[0]] for plant in cascade.plants]),
         load_mw=np.nan_to_num(load_mw),
         other_generation_mw=np.nan_to_num(other_mw),

@@ -97,7 +97,13 @@ def _block_power_mw(v: Variables, block: int) -> Index:
     lacks_water = unregulated & (rate * inputs.natural_m3s / share < full_mw)
     slopes = 0.0, np.where(lacks_water, rate / share, 0.0), 0.0
     return v.builder.curve(
-        f"block_power {block}", where, formula_of, v.head_arguments, slopes, np.where(lacks_water, 0.0, full_mw)
+        f"block_power {block}",
+        where,
+        formula_of,
+        v.head_arguments,
+        slopes,
+        np.where(lacks_water, 0.0, full_mw),
+        is_concave=True,
     )
 
 

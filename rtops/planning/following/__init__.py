@@ -1,1 +1,0 @@
-"""Following the load within the month: one rule for the daemon's state, backtests and the outlook."""

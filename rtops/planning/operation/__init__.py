@@ -1,0 +1,1 @@
+"""The month as it turns out, and the outlook."""

@@ -1,0 +1,63 @@
+"""One month of a plan, as an order to the reservoirs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtops.planning.model.margins import BINDING_SHARE, TOLERANCE
+from rtops.system.series import Array
+from rtops.system.simulation import Operation, simulate
+from rtops.system.window import Window
+
+PLANT_KEYS = (
+    "turbined_m3s",
+    "spill_m3s",
+    "storage_end_hm3",
+    "missing_m3s",
+    "natural_inflow_m3s",
+    "water_value_mwh_per_hm3",
+)
+MONEY_KEY = "water_value_per_hm3"  # only in a plan that weighs cost
+START_KEY = "storage_start_hm3"
+
+
+@dataclass(frozen=True, eq=False)
+class Guideline:
+    """`window` has one period, and `plants` what was planned in it, by key and plant."""
+
+    window: Window
+    plants: Mapping[str, Array]
+
+    @property
+    def ceiling_hm3(self) -> Array:
+        """Flood control holds, unless the plan itself went above it."""
+        allowed_hm3 = np.fmax(self.window.flood_control_hm3, self.plants["storage_end_hm3"])
+        return np.asarray(np.fmin(allowed_hm3, self.window.cascade.column("max_storage_hm3")))
+
+    @property
+    def ordered_m3s(self) -> Array:
+        """Spill from a lake that was to end full is overflow, not an order: it happens only if the water comes."""
+        turbined_m3s, margin_hm3 = self.plants["turbined_m3s"], BINDING_SHARE * self.window.cascade.useful_storage_hm3
+        outflow_m3s = turbined_m3s + self.plants["spill_m3s"]
+        overflows = self.plants["storage_end_hm3"] > self.ceiling_hm3 - margin_hm3 - TOLERANCE
+        needed_m3s = np.fmin(outflow_m3s, np.fmax(turbined_m3s, self.window.min_outflow_m3s))
+        return np.where(overflows, needed_m3s, outflow_m3s)
+
+    def followed(self, start_hm3: Array, natural_m3s: Array, seen_hm3: Array | float = np.nan) -> Operation:
+        """For each row of inflows. Releases are cut at an empty lake, and a full one turbines or spills the rest.
+
+        A plant whose ending storage was seen, and is not NaN, releases whatever leaves it there.
+        """
+        window, is_unseen = self.window, np.isnan(seen_hm3)
+        return simulate(
+            window,
+            np.broadcast_to(start_hm3, natural_m3s.shape),
+            natural_m3s,
+            self.ordered_m3s,
+            floor_hm3=np.where(is_unseen, window.cascade.column("min_storage_hm3"), seen_hm3),
+            ceiling_hm3=np.where(is_unseen, self.ceiling_hm3, seen_hm3),
+            forgone_m3s=np.clip(window.withdrawal_m3s, 0.0, self.plants["missing_m3s"]),
+        )

@@ -1,0 +1,155 @@
+"""What may happen: the policy, run through the forecaster's scenarios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtops.planning.future.equivalent import PlantByPlant
+from rtops.planning.future.inflow_process import evenly_by_rank
+from rtops.planning.future.policy import Policy
+from rtops.planning.future.stage import StageSolution
+from rtops.planning.grid_plan import by_id
+from rtops.planning.model.margins import TOLERANCE, period_margins
+from rtops.planning.operation.guideline import Guideline
+from rtops.system.grid.window import GridWindow
+from rtops.system.series import Array, as_json
+from rtops.system.shortfall import shortfall_mw
+from rtops.system.simulation import Operation
+
+LEVELS = (10, 50, 90)
+_RANKED_MONTHS = 6  # a sample of the scenarios is spread by their inflow in the months that alerts are mostly about
+Figures = dict[str, Array]  # of one month, by scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Arrays by month, or by month and subsystem, under their JSON keys."""
+
+    scenarios: int
+    system: dict[str, Array]
+    subsystem_ids: tuple[str, ...]
+    subsystems: dict[str, Array]
+
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> Outlook:
+        system = {key: np.array(values, dtype=float) for key, values in given["system"].items()}
+        each = list(given["subsystems"].values())
+        subsystems = {key: np.array([one[key] for one in each], dtype=float).T for key in (each[0] if each else ())}
+        return cls(given["scenarios"], system, tuple(given["subsystems"]), subsystems)
+
+    def to_dict(self) -> dict[str, Any]:
+        system = {key: as_json(values) for key, values in self.system.items()}
+        return {"scenarios": self.scenarios, "system": system, "subsystems": by_id(self.subsystem_ids, self.subsystems)}
+
+
+def outlook_of(policy: Policy, guideline: Guideline, planned: Operation, scenarios_m3s: Array | None) -> Outlook | None:
+    """None if there are no scenarios. Of more than the settings allow, an even sample is run."""
+    inputs = policy.inputs
+    if scenarios_m3s is None or not (count := min(len(scenarios_m3s), inputs.settings.outlook_scenarios)):
+        return None
+    energy = (scenarios_m3s * inputs.typical_mw_per_m3s)[:, :_RANKED_MONTHS].sum(axis=(1, 2))
+    natural_m3s = policy.system.natural_m3s(scenarios_m3s[evenly_by_rank(energy, count)])
+    states, months = policy.states_under(natural_m3s), []
+    useful_hm3 = np.tile(policy.start_hm3, (count, 1))
+    for t in range(len(inputs.window.months)):
+        expected_m3s, next_state = policy.expected(t, states[:, t])
+        if inputs.window.grid:  # there is always a load to follow
+            months.append(_figures(policy.stage(t).solve(useful_hm3, natural_m3s[:, t], next_state)))
+        else:
+            issued = guideline if t == 0 and isinstance(policy.system, PlantByPlant) else None
+            months.append(_ordered_month(policy, t, issued, useful_hm3, expected_m3s, natural_m3s[:, t], next_state))
+        useful_hm3 = months[-1]["useful_hm3"]
+    return _summarised(policy, planned, {key: np.stack([each[key] for each in months], axis=1) for key in months[0]})
+
+
+def _ordered_month(
+    policy: Policy,
+    t: int,
+    guideline: Guideline | None,
+    useful_hm3: Array,
+    expected_m3s: Array,
+    natural_m3s: Array,
+    next_state: Array,
+) -> Figures:
+    """Releases are ordered on the expected inflow, and decided again only where the load or a limit asks for it."""
+    stage = policy.stage(t)
+    inputs, v = stage.stages.inputs.period(stage.t), stage.stages.problem.variables
+    empty_hm3, stores = inputs.window.cascade.column("min_storage_hm3"), inputs.window.cascade.has_reservoir
+    if guideline is None:
+        ordered = stage.solve(useful_hm3, expected_m3s, next_state)
+        plants = {key: ordered.values(getattr(v, key)) for key in ("turbined_m3s", "spill_m3s", "storage_end_hm3")}
+        guideline = Guideline(inputs.window, plants | {"missing_m3s": ordered.values(stage.stages.problem.forgone_m3s)})
+    came = guideline.followed(empty_hm3 + useful_hm3 @ np.eye(len(stores))[stores], natural_m3s)
+    figures = {"useful_hm3": (came.storage_end_hm3 - empty_hm3)[:, stores], "hydro_mw": came.generation_mw.sum(axis=1)}
+    upset = np.any([margin.breach.any(axis=1) for margin in period_margins(inputs, came)], axis=0)
+    upset |= figures["hydro_mw"] > inputs.demand["total_demand_mw"] + TOLERANCE
+    if upset.any():
+        for key, values in _figures(stage.solve(useful_hm3[upset], natural_m3s[upset], next_state[upset])).items():
+            figures[key][upset] = values
+    return figures
+
+
+def _figures(solution: StageSolution) -> Figures:
+    inputs, v, t = solution.stage.stages.inputs, solution.stage.stages.problem.variables, solution.stage.t
+    found = {
+        "useful_hm3": solution.useful_end_hm3,
+        "hydro_mw": np.fmax(solution.values(v.generation_mw).sum(axis=1), 0.0),
+    }
+    if not (grid := inputs.window.grid):
+        return found
+    share = grid.block_share[t, :, None]
+    price = solution.duals(v.network.balance_rows) / (share * inputs.month_weight[t] * inputs.cost_per_money)
+    by_block = {
+        "thermal_mw": grid.by_subsystem(solution.values(v.network.thermal_mw), grid.thermals.subsystem),
+        "deficit_mw": solution.values(v.network.deficit_mw).sum(axis=-1),
+        "price": np.clip(price, 0.0, grid.deficit_cost_per_mwh.max()),
+    }
+    return found | {key: (share * values).sum(axis=1) for key, values in by_block.items()}
+
+
+def _summarised(policy: Policy, planned: Operation, figures: Figures) -> Outlook:
+    """From figures by scenario and month."""
+    inputs, grid, count = policy.inputs, policy.inputs.window.grid, len(figures["hydro_mw"])
+    stored, full = policy.system.stored_mw_months(inputs, figures["useful_hm3"]), inputs.stored_energy.max_mw_months()
+    whole = _stored_bands(stored.sum(axis=2), full.sum(axis=1))
+    demand_mw = inputs.demand["demand_mw"]
+    hydro_short_mw = shortfall_mw(demand_mw, figures["hydro_mw"])
+    if grid is None:
+        system = {key: np.where(np.isnan(demand_mw), np.nan, values) for key, values in _risk(hydro_short_mw).items()}
+        return Outlook(count, system | whole | _bands("generation", "mw", figures["hydro_mw"]), (), {})
+    load_mw = grid.monthly(grid.load_mw)
+    short_mw = shortfall_mw(load_mw, load_mw - np.fmax(figures["deficit_mw"], _short_at_the_peak_mw(grid, planned)))
+    subsystems = _risk(short_mw) | _stored_bands(*(grid.by_subsystem(x, grid.plant_subsystem) for x in (stored, full)))
+    subsystems |= _bands("thermal", "mw", figures["thermal_mw"])
+    if "cost" in inputs.shares:
+        subsystems |= _bands("marginal_cost", "per_mwh", figures["price"])
+    system = _risk(np.fmax(short_mw.sum(axis=2), hydro_short_mw))
+    if (demand_mw > 0).any():
+        system |= {f"hydro_{key}": values for key, values in _risk(hydro_short_mw).items()}
+    system |= whole | _bands("thermal", "mw", figures["thermal_mw"].sum(axis=2))
+    return Outlook(count, system, grid.subsystems, subsystems)
+
+
+def _short_at_the_peak_mw(grid: GridWindow, planned: Operation) -> Array:
+    """The plan's deficits that are not in every block. No inflow ends them, and equivalents cannot see them."""
+    assert planned.dispatch
+    deficit_mw = planned.dispatch.deficit_mw
+    return np.asarray(grid.monthly(deficit_mw) * (deficit_mw < TOLERANCE).any(axis=1))
+
+
+def _risk(short_mw: Array) -> dict[str, Array]:
+    return {"deficit_probability": (short_mw > 0).mean(axis=0), "expected_deficit_mw": short_mw.mean(axis=0)}
+
+
+def _stored_bands(stored: Array, full: Array) -> dict[str, Array]:
+    pct = 100 * stored / np.where(full > 0, full, np.inf)
+    return _bands("stored_energy", "mw_months", stored) | _bands("stored_energy", "pct", pct)
+
+
+def _bands(name: str, unit: str, values: Array) -> dict[str, Array]:
+    """Weibull's positions keep a band honest when scenarios are few."""
+    bands = np.percentile(values, LEVELS, axis=0, method="weibull")
+    return {f"{name}_p{level}_{unit}": band for level, band in zip(LEVELS, bands, strict=True)}
