@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtops.errors import InputError
+from rtops.inputs.case.plant_ids import with_plant_ids
 from rtops.inputs.newave.importer import import_deck
 from rtops.system.case import WHOLE_SYSTEM, Case
-from rtops.system.grid.tables import Grid
 from rtops.system.plants import Cascade, Plant
 
 
@@ -50,23 +50,12 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
     new = [plant for plant in deck.cascade.plants if plant.code not in ours]
     ids = {plant.id: ours[plant.code].id for plant in deck.cascade.plants if plant.code in ours}
     ids |= {plant.id: f"{plant.id}-{plant.code}" if plant.id in running.cascade.ids else plant.id for plant in new}
-    plants = [
-        replace(
-            plant,
-            id=ids[plant.id],
-            name=ours.get(plant.code, plant).name,
-            downstream=plant.downstream and ids[plant.downstream],
-            stored_energy_downstream=plant.stored_energy_downstream and ids[plant.stored_energy_downstream],
-        )
-        for plant in deck.cascade.plants
-    ]
+    renamed = with_plant_ids(deck, ids)
     case = replace(
-        deck,
-        cascade=Cascade(tuple(plants)),
+        renamed,
+        cascade=Cascade(tuple(replace(p, name=ours.get(p.code, p).name) for p in renamed.cascade.plants)),
         inflows_m3s=deck.inflows_m3s.before(deck.start) if deck.start else deck.inflows_m3s,
-        limits=tuple(replace(limit, plant=limit.plant and ids[limit.plant]) for limit in deck.limits),
         deck_scope=running.deck_scope,
-        grid=deck.grid and _with_plant_ids(deck.grid, ids),
     )
     notes = [f"Its {'plants, limits and grid' if deck.grid else 'plants and limits'} apply from {deck.start}."]
     if new:
@@ -74,7 +63,3 @@ def as_next_deck(path: Path, running: Case) -> tuple[Case, tuple[str, ...]]:
     if absent:
         notes.append(f"Plants that are no longer in the deck: {', '.join(absent)}.")
     return case, tuple(notes)
-
-
-def _with_plant_ids(grid: Grid, ids: dict[str, str]) -> Grid:
-    return replace(grid, groups=tuple(replace(term, plant=term.plant and ids[term.plant]) for term in grid.groups))
