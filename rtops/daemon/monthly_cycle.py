@@ -117,6 +117,7 @@ class MonthlyCycle:
     def _catch_up(self, ledger: Ledger, wait_for_files: bool) -> int:
         self._known_case.start(ledger)  # a fault in the case must not be blamed on a file in the inbox
         self._known_case.follow_renames(ledger)
+        self._known_case.keep_first_version(ledger)
         if not self.settings.ons.poll:
             self._settle(ledger, "source_failing", [])
         if wait_for_files and self._inbox.look()[1]:

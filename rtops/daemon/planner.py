@@ -10,8 +10,9 @@ import numpy as np
 
 from rtops.daemon import findings
 from rtops.language import joined, tr
+from rtops.observed.in_force import is_overtaken
 from rtops.observed.known_case import KnownCase
-from rtops.observed.states import LivedMonth, StateTracer, by_plant, is_overtaken
+from rtops.observed.states import LivedMonth, StateTracer, by_plant
 from rtops.planning.cycle import plan_month
 from rtops.planning.model.grid.dispatch import dispatch_of
 from rtops.reports.context import context_of
@@ -75,19 +76,21 @@ def issue_next(ledger: Ledger, known_case: KnownCase, settings: Settings, now: d
         if (due := next_due(ledger, known_case, now)) is None:
             return False
         receipt, replans = observations.last_receipt(ledger), plans.replans_asked(ledger)
-        steps = list(tracer.steps(due.first_stale, due.month))
+        version = known_case.today(ledger)  # the folder may be edited during the solve
+        steps = list(tracer.steps(due.first_stale, due.month, version))
         case = steps[-1].case
         case = replace(case, notes=(*case.notes, *_estimated_inflows(ledger, due), *_unknown_inflows(case, due)))
     made = with_reproducer(case, plan_month(tracer.request(case, steps[-1].state)), settings.reproducers)
     context = context_of(case, made, tracer.past_storage_hm3(case, steps))
-    plan, happened = PlanRecord(**made.to_dict(), context=context), [_shortfalls(x.before, settings) for x in steps]
+    plan, happened = PlanRecord(**made.to_dict(), context=context), [_shortfalls(x.before) for x in steps]
     kind = "provisional plan" if due.provisional else "plan"
     with ledger.transaction():
         known_case.adopt(ledger, case)
         if not due.provisional:
             for step in steps:
                 plans.add_state(ledger, step.state.month, by_plant(step.case, step.state))
-        plan_id = plans.add_plan(ledger, plan, due.provisional, receipt, now)
+        version.keep(ledger)
+        plan_id = plans.add_plan(ledger, plan, due.provisional, receipt, version.digest, now)
         translations.remember(ledger, made.notes)
         if plans.replans_asked(ledger) != replans:  # asked for during the solve, so this plan may not be the answer
             plans.mark_outdated(ledger)
@@ -117,14 +120,14 @@ def _unknown_inflows(case: Case, due: Due) -> list[str]:
     return [tr("Some inflows of {months} are not known, so the forecast is used instead.", months=months)]
 
 
-def _shortfalls(lived: LivedMonth | None, settings: Settings) -> list[alerts.Finding]:
+def _shortfalls(lived: LivedMonth | None) -> list[alerts.Finding]:
     """In a month that has ended. Metered generation beats the simulated."""
     if lived is None:
         return []
     metered_mw = lived.case.recorded("generation_mw", lived.month, 1)
     generation_mw = np.where(np.isnan(metered_mw), lived.operation.generation_mw, metered_mw)
-    window = window_of(lived.case, lived.month, 1, settings.planning.head_at)
+    window = window_of(lived.case, lived.month, 1, lived.settings.head_at)
     if not window.grid:
         return findings.in_month(lived.followed, generation_mw)
-    dispatch = dispatch_of(window, replace(lived.operation, generation_mw=generation_mw), settings.planning.priority)[0]
+    dispatch = dispatch_of(window, replace(lived.operation, generation_mw=generation_mw), lived.settings.priority)[0]
     return list(findings.in_month_of_grid(lived.month, window.grid, dispatch))

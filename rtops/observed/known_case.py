@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import defaultdict
 from dataclasses import replace
 
@@ -11,10 +12,13 @@ from rtops.errors import InputError
 from rtops.inputs.case.file_names import data_files
 from rtops.inputs.case.folder import case_from_files, load_case
 from rtops.inputs.newave.update import placed_like
+from rtops.observed.versions import CaseVersion, settings_of, stored_version
+from rtops.planning.settings import PlanSettings
 from rtops.settings import Settings
-from rtops.store import observations, plans, renames, subsystem_records
+from rtops.store import case_versions, observations, plans, renames, subsystem_records
 from rtops.store.ledger import Ledger
 from rtops.store.observations import INFLOW, Observation
+from rtops.store.record import PlanRecord
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.grid.tables import Grid
 from rtops.system.months import Month
@@ -22,6 +26,8 @@ from rtops.system.plants import Cascade
 from rtops.system.series import Series, all_updated, series_of
 
 _DECK_DEMAND = ("demand_mw", "total_demand_mw")  # what a deck gives a case that has no grid
+_MOST_MERGED = 3  # a cycle needs last month's case and this month's, and then looks at next month's
+log = logging.getLogger(__name__)
 
 
 class KnownCase:
@@ -30,6 +36,8 @@ class KnownCase:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._folder: tuple[object, Case] | None = None
+        self._today: tuple[object, CaseVersion] | None = None
+        self._earlier: tuple[object, CaseVersion] | None = None  # one is enough, since months are simulated in order
         self._merged: dict[object, tuple[int, Case]] = {}  # with the last receipt that each has seen
 
     def folder_case(self) -> Case:
@@ -68,19 +76,47 @@ class KnownCase:
                 if renames.follow(ledger, cascade):
                     self._merged = {}
 
-    def case(self, ledger: Ledger, month: Month) -> Case:
-        """With the plants and limits that are in force in this month."""
-        start, deck = self.start(ledger), observations.deck_in_force(ledger, month)
-        own = self.folder_case()
-        key = (own, start, deck)
+    def today(self, ledger: Ledger) -> CaseVersion:
+        """The version that the next plan is made from."""
+        key = own, start = self.folder_case(), self.start(ledger)
+        if self._today is None or self._today[0] != key:
+            self._today = key, CaseVersion(own.before(start))
+        return self._today[1]
+
+    def version(self, ledger: Ledger, digest: str | None) -> CaseVersion:
+        """A plan from before the ledger kept versions has none, and takes the nearest in time: the oldest."""
+        today, digest = self.today(ledger), digest or case_versions.oldest(ledger)
+        if digest is None or digest == today.digest:
+            return today
+        key = digest, renames.new_ids(ledger)
+        if self._earlier is None or self._earlier[0] != key:
+            try:
+                self._earlier = key, stored_version(ledger, digest)
+            except InputError as error:  # a later release may check more, and nobody can edit a stored version
+                log.warning("an earlier version of the case cannot be read, so today's is used: %s", error)
+                return today
+        return self._earlier[1]
+
+    def keep_first_version(self, ledger: Ledger) -> None:
+        """As soon as an older ledger is upgraded, so that no later edit reaches its months."""
+        if case_versions.oldest(ledger) is None and plans.latest(ledger):
+            with ledger.transaction():
+                self.today(ledger).keep(ledger)
+
+    def is_unedited(self, ledger: Ledger, issue: plans.IssuedPlan, plan: PlanRecord, settings: PlanSettings) -> bool:
+        """Whether the plan was made from today's case folder and these settings."""
+        return issue.case_version == self.today(ledger).digest and settings_of(plan, settings) == settings
+
+    def case(self, ledger: Ledger, month: Month, version: CaseVersion | None = None) -> Case:
+        """That version, or today's, under the deck that is in force in this month, and with all observations."""
+        version, deck = version or self.today(ledger), observations.deck_in_force(ledger, month)
+        key = (version, deck)
         latest = observations.last_receipt(ledger)
         if key not in self._merged or observations.has_withdrawal_after(ledger, self._merged[key][0]):
-            case = own.before(start)
-            case = case if deck is None else _under_deck(case, observations.deck_files(ledger, deck))
+            case = version.case if deck is None else _under_deck(version.case, observations.deck_files(ledger, deck))
             believed = observations.current(ledger, "0000", "9999")
             case = _with_observations(case, [Observation(*what, value) for what, value in believed.items()])
-            # A cycle needs two: last month's deck, and this month's.
-            self._merged = dict([*list(self._merged.items())[-1:], (key, (latest, case))])
+            self._merged = dict([*list(self._merged.items())[1 - _MOST_MERGED :], (key, (latest, case))])
         seen, case = self._merged[key]
         if latest > seen:
             case = _with_observations(case, observations.received(ledger, seen + 1, latest))

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
+from rtops.inputs.tables.files import FILE_FORECAST
+from rtops.observed.in_force import Spell, spells_of
 from rtops.observed.known_case import KnownCase
+from rtops.observed.versions import CaseVersion
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.operation.guideline import MONEY_KEY, PLANT_KEYS
+from rtops.planning.operation.guideline import MONEY_KEY, PLANT_KEYS, START_KEY
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state, with_observed_storage
-from rtops.store import observations, plans, renames
+from rtops.store import plans, renames
 from rtops.store.cache import remembered_policies
-from rtops.store.digest import inputs_digest
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 from rtops.system.case import Case
@@ -25,13 +28,15 @@ from rtops.system.series import Array, Series
 from rtops.system.simulation import Operation
 
 _REMEMBERED_MONTHS = 120
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class LivedMonth:
-    """A month that has ended, with the last plan that was followed in it."""
+    """A month that has ended, under the case and settings that held for most of it, with their last plan."""
 
     case: Case
+    settings: PlanSettings
     month: Month
     followed: PlanRecord
     operation: Operation
@@ -52,14 +57,19 @@ class StateTracer:
     known_case: KnownCase
     settings: PlanSettings
 
-    def steps(self, first: Month, last: Month) -> Iterator[Step]:
-        """Each month's state, worked out afresh from the one stored for the month before `first`."""
+    def steps(self, first: Month, last: Month, today: CaseVersion) -> Iterator[Step]:
+        """Each month's state, worked out afresh from the one stored for the month before `first`.
+
+        Only `last`, which is about to be planned, is under today's case. The others keep that of their last plan.
+        """
         plants = renames.under_new_ids(self.ledger, plans.state_of(self.ledger, first - 1))
         for month in first.span(last - first + 1):
             lived = None
             if plans.issued_for(self.ledger, month - 1):
                 lived, plants = self._live(month - 1, plants)
-            case = self.known_case.case(self.ledger, month)
+            issued = plans.issued_for(self.ledger, month) if month < last else None
+            version = self.known_case.version(self.ledger, issued.case_version) if issued else today
+            case = self.known_case.case(self.ledger, month, version)
             state = (
                 with_observed_storage(case, state_from(case, month, plants)) if lived else starting_state(case, month)
             )
@@ -83,10 +93,19 @@ class StateTracer:
         return Series(first - 1, np.array(rows))
 
     def _live(self, month: Month, plants: plans.Json) -> tuple[LivedMonth, plans.Json]:
-        # The month ran under the deck of its own time. A newer one knows nothing of it.
-        case = self.known_case.case(self.ledger, month)
-        opening = state_from(case, month, plants)
-        followed = self._followed(case, opening)
+        """After an edit within the month, each case gives a whole month, and their storages are averaged by days."""
+        spells = spells_of(self.ledger, month, self.settings)
+        results = [
+            (*replace(self, settings=spell.settings)._live_under(spell, month, plants), spell.days) for spell in spells
+        ]
+        longest, _, _ = max(reversed(results), key=lambda result: result[2])
+        return longest, _mean_by_days([(ended, days) for _, ended, days in results])
+
+    def _live_under(self, spell: Spell, month: Month, plants: plans.Json) -> tuple[LivedMonth, plans.Json]:
+        case = self.known_case.case(self.ledger, month, self.known_case.version(self.ledger, spell.case_version))
+        # A plant that left the case within the month is no longer in its state.
+        opening = state_from(case, month, renames.under_new_ids(self.ledger, opening_of(spell.followed[0][0])) | plants)
+        followed = self._followed(spell, case, opening)
         guidelines = [self._guideline(case, plan) for plan, _ in followed]
         days = [days for _, days in followed]
         planned = {
@@ -94,61 +113,61 @@ class StateTracer:
             for key, values in guidelines[-1].items()
             if all(key in each for each in guidelines)
         }
-        ended, operation = advance(case, opening, planned, planned.pop("marginal_cost_per_mwh", None), self.settings)
+        ended, operation = advance(case, opening, planned, self.settings)
         # A plant that joined the case after the month was planned had no guideline to follow.
         kept = {key: values for key, values in by_plant(case, ended).items() if key in plants or not plants}
-        return LivedMonth(case, month, followed[-1][0], operation), kept
+        return LivedMonth(case, self.settings, month, followed[-1][0], operation), kept
 
-    def _followed(self, case: Case, opening: State) -> list[tuple[PlanRecord, int]]:
-        """The plans that were followed in a month, each with its days.
+    def _followed(self, spell: Spell, case: Case, opening: State) -> list[tuple[PlanRecord, int]]:
+        """The plans that were followed, each with its days.
 
         If all were issued after the month ended, nobody followed any. The month is then a replay, on the plan that its
-        observations give, so that the order in which they arrived leaves no trace. An edit to the case
-        does not reach back, so after one the plan stays as it was issued.
+        observations give, so that the order in which they arrived leaves no trace. The plan stays as it was issued if
+        the ledger lacks its case, or if its forecast can no longer be had.
         """
-        month = opening.month
-        revisions = plans.revisions_for(self.ledger, month)
-        if in_force := days_in_force(revisions):
-            return [(plans.plan_by_id(self.ledger, plan_id), days) for plan_id, days in in_force.items()]
-        current = [each for each in revisions if not each.provisional and not is_overtaken(self.ledger, each)]
-        unseen = np.isnan(case.recorded("storage_end_hm3", month, 1)[0]) & case.cascade.has_reservoir
-        issued = plans.plan_by_id(self.ledger, (current or revisions)[0].id)
-        is_as_then = issued.context and issued.context.inputs_digest == inputs_digest(case, self.settings)
-        if current or not unseen.any() or not (is_as_then or observations.deck_in_force(self.ledger, month)):
-            return [(issued, month.days)]
-        request = self.request(case, opening)
-        made = plan_month(replace(request, settings=self.settings.changed(outlook_scenarios=0)))
-        return [(PlanRecord(**made.to_dict()), month.days)]
+        unseen = np.isnan(case.recorded("storage_end_hm3", opening.month, 1)[0]) & case.cascade.has_reservoir
+        if not (spell.is_stale and spell.case_version and unseen.any()):
+            return spell.followed
+        try:
+            request = self.request(case, opening)
+            made = plan_month(replace(request, settings=self.settings.changed(outlook_scenarios=0)))
+        except InputError as error:
+            log.warning("%s cannot be planned again, so its plan stays as it was issued: %s", opening.month, error)
+            return spell.followed
+        replayed = PlanRecord(**made.to_dict())
+        return spell.followed if self._forecast_was_edited(spell.followed[0][0], replayed) else [(replayed, spell.days)]
+
+    def _forecast_was_edited(self, issued: PlanRecord, replayed: PlanRecord) -> bool:
+        """These forecasters read files that the ledger does not keep, and no observation moves them."""
+        if self.settings.forecast != "perfect" and not self.settings.forecast.startswith(FILE_FORECAST):
+            return False
+        then = renames.under_new_ids(self.ledger, issued.plants)
+        return any(
+            key in then and then[key].natural_inflow_m3s != x.natural_inflow_m3s for key, x in replayed.plants.items()
+        )
 
     def _guideline(self, case: Case, plan: PlanRecord) -> dict[str, Array]:
-        """The plan's first month by plant, and its marginal costs by subsystem."""
+        """The plan's first month by plant. One that it lacks has no order, and is taken at its initial storage."""
         plants = list(map(renames.under_new_ids(self.ledger, plan.plants).get, case.cascade.ids))
+        opening = renames.under_new_ids(self.ledger, opening_of(plan))
         weighs_cost = all(plant.water_value_per_hm3 for plant in plan.plants.values())
         planned = {
             key: np.array([getattr(plant, key)[0] if plant else 0.0 for plant in plants])
             for key in (*PLANT_KEYS, *([MONEY_KEY] if weighs_cost else []))
         }
-        if case.grid:
-            subsystems = map(plan.subsystems.get, case.grid.subsystems)
-            planned["marginal_cost_per_mwh"] = np.array([s.marginal_cost_per_mwh[0] if s else 0.0 for s in subsystems])
-        return planned
+        return planned | {START_KEY: state_from(case, Month.parse(plan.months[0]), opening).storage_hm3}
 
 
-def days_in_force(revisions: list[plans.IssuedPlan]) -> Counter[int]:
-    """By plan id. A revision holds from the day of its issue, and the first also stands for the days before it."""
-    month = revisions[0].month
-    in_time = [each for each in revisions if Month.holding(each.issued_on) <= month]
-    days: Counter[int] = Counter()
-    for number in range(1, month.days + 1) if in_time else ():
-        day = max(month.begins.date().replace(day=number), min(each.issued_on for each in in_time))
-        days[max(each.id for each in in_time if each.issued_on <= day)] += 1
-    return days
-
-
-def is_overtaken(ledger: Ledger, issued: plans.IssuedPlan) -> bool:
-    """Whether something has arrived since that changes how its month began."""
-    changed = observations.earliest_change(ledger, issued.receipt)
-    return changed is not None and changed <= issued.month
+def _mean_by_days(endings: list[tuple[plans.Json, int]]) -> plans.Json:
+    """A plant that is in only some of these states takes the mean of those."""
+    mean = {}
+    for key in dict.fromkeys(key for plants, _ in endings for key in plants):
+        own = [(plants[key], days) for plants, days in endings if key in plants]
+        storages_hm3 = np.array([plant["storage_start_hm3"] for plant, _ in own])
+        # As a change from the last, so that equal storages stay exactly as they are.
+        change_hm3 = np.average(storages_hm3 - storages_hm3[-1], weights=[days for _, days in own])
+        mean[key] = own[-1][0] | {"storage_start_hm3": float(storages_hm3[-1] + change_hm3)}
+    return mean
 
 
 def by_plant(case: Case, state: State) -> plans.Json:

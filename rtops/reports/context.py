@@ -9,7 +9,6 @@ import numpy as np
 from forecasts.mean import monthly_means_m3s
 from rtops.language.places import river_ending_at, usual_name
 from rtops.planning.plan import Plan
-from rtops.store.digest import inputs_digest
 from rtops.system.case import WHOLE_SYSTEM, Case
 from rtops.system.energy import mw_months_per_hm3, typical_productivity_mw_per_m3s
 from rtops.system.months import Month
@@ -34,7 +33,6 @@ def context_of(case: Case, plan: Plan, past_storage_hm3: Series | None = None) -
         storage = earlier.before(first).updated(storage)
     storage = storage.since(first - _STORAGE_HISTORY_MONTHS)
     return {
-        "inputs_digest": inputs_digest(case, plan.settings),
         "plants": _plants(case, plan, window, means_m3s, storage),
         "areas": _areas(case, plan, window, means_m3s, storage),
     }

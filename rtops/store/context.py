@@ -53,6 +53,5 @@ class AreaContext(_Context):
 
 
 class PlanContext(_Context):
-    inputs_digest: str = ""
     plants: dict[str, PlantContext] = {}
     areas: dict[str, AreaContext] = {}

@@ -75,4 +75,12 @@ _SECOND = (
     "CREATE TABLE translations (english TEXT PRIMARY KEY, portuguese TEXT NOT NULL) WITHOUT ROWID",
 )
 
-STEPS: tuple[tuple[str, ...], ...] = (_FIRST, _SECOND)
+_THIRD = (
+    "CREATE TABLE case_files (digest TEXT PRIMARY KEY, zlib_text BLOB NOT NULL)",
+    # `files` gives each file's digest by its name.
+    "CREATE TABLE case_versions (id INTEGER PRIMARY KEY, digest TEXT NOT NULL UNIQUE, files TEXT NOT NULL)",
+    # It is null in the plans from before this step.
+    "ALTER TABLE plans ADD COLUMN case_version TEXT REFERENCES case_versions (digest)",
+)
+
+STEPS: tuple[tuple[str, ...], ...] = (_FIRST, _SECOND, _THIRD)

@@ -21,16 +21,19 @@ _HEADING = "issued, revision, provisional, issued_at, status, energy_avg_mw, sol
 
 @dataclass(frozen=True)
 class IssuedPlan:
-    """Which plan, and the last receipt that it knew of."""
+    """Which plan, the last receipt that it knew of, and its version of the case, which formats 1 and 2 did not keep."""
 
     id: int
     month: Month
     receipt: int
     provisional: bool
     issued_on: date
+    case_version: str | None
 
 
-def add_plan(ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, now: datetime) -> int:
+def add_plan(
+    ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, case_version: str, now: datetime
+) -> int:
     issued, body = plan.months[0], plan.to_dict()
     del body["solve_seconds"]  # the same ledger then follows from the same inputs
     return ledger.insert(
@@ -39,6 +42,7 @@ def add_plan(ledger: Ledger, plan: PlanRecord, provisional: bool, receipt: int, 
         revision=1 + ledger.value("SELECT count(*) FROM plans WHERE issued = ?", issued),
         provisional=provisional,
         receipt=receipt,
+        case_version=case_version,
         issued_at=timestamp(now),
         status=plan.status,
         energy_avg_mw=plan.energy_avg_mw,
@@ -170,10 +174,10 @@ def _issue(ledger: Ledger, condition: str, *values: object) -> IssuedPlan | None
 
 
 def _issues(ledger: Ledger, condition: str, *values: object) -> list[IssuedPlan]:
-    rows = ledger.rows(f"SELECT id, issued, receipt, provisional, issued_at FROM plans WHERE {condition}", *values)
+    sql = f"SELECT id, issued, receipt, provisional, issued_at, case_version FROM plans WHERE {condition}"
     return [
-        IssuedPlan(plan_id, Month.parse(issued), receipt, bool(provisional), date.fromisoformat(issued_at[:10]))
-        for plan_id, issued, receipt, provisional, issued_at in rows
+        IssuedPlan(plan_id, Month.parse(issued), receipt, bool(provisional), date.fromisoformat(at[:10]), version)
+        for plan_id, issued, receipt, provisional, at, version in ledger.rows(sql, *values)
     ]
 
 

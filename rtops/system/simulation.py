@@ -63,7 +63,9 @@ def simulate(
     If `start_hm3` has rows, they are not months that follow each other, but outcomes of the window's one period.
     """
     cascade, to_hm3 = window.cascade, window.hm3_per_m3s
-    ceiling = np.broadcast_to(cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, natural_m3s.shape)
+    ceiling = np.broadcast_to(
+        cascade.column("max_storage_hm3") if ceiling_hm3 is None else ceiling_hm3, natural_m3s.shape
+    )
     floor = np.fmin(cascade.column("min_storage_hm3") if floor_hm3 is None else floor_hm3, ceiling)
     forgone = np.zeros(window.shape) if forgone_m3s is None else forgone_m3s
     gain_hm3 = local_gain_m3s(cascade, natural_m3s, window.withdrawal_m3s - forgone) * to_hm3

@@ -10,12 +10,12 @@ import logging
 from dataclasses import replace
 
 from rtops.errors import InputError, SolverError
+from rtops.observed.in_force import is_overtaken
 from rtops.observed.known_case import KnownCase
-from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
+from rtops.observed.states import StateTracer, opening_of, state_from
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.planning.settings import PlanSettings
-from rtops.store import plans, renames
-from rtops.store.digest import inputs_digest
+from rtops.store import observations, plans, renames
 from rtops.store.ledger import Ledger
 from rtops.store.record import PlanRecord
 from rtops.whatifs.changes import centred_on, forecast_of
@@ -41,22 +41,30 @@ def explain_latest(ledger: Ledger, known_case: KnownCase, settings: PlanSettings
         plan, case = plans.plan_by_id(ledger, issue.id), known_case.case(ledger, issue.month)
         earlier = plans.issued_for(ledger, issue.month - 1)
         before = earlier and plans.plan_by_id(ledger, earlier.id)
-        is_current = plan.context and plan.context.inputs_digest == inputs_digest(case, settings)
-        can_tell = is_current and not is_overtaken(ledger, issue)
+        can_tell = known_case.is_unedited(ledger, issue, plan, settings) and not is_overtaken(ledger, issue)
+        same_case = earlier is not None and _same_case(ledger, earlier, issue)
         if before:
             before = before.model_copy(update={"plants": renames.under_new_ids(ledger, before.plants)})
     causes = {}
     if before and len(before.months) > 1 and can_tell:
         tracer = StateTracer(ledger, known_case, settings.changed(outlook_scenarios=0))
         try:
-            causes = _causes(tracer.request(case, state_from(case, issue.month, opening_of(plan))), before, plan)
+            request = tracer.request(case, state_from(case, issue.month, opening_of(plan)))
+            causes = _causes(request, before, plan, same_case and before.settings == plan.settings)
         except (InputError, SolverError) as error:  # it would fail in the same way each time
             log.warning("the causes of the changes in %s could not be found: %s", issue.month, error)
     with ledger.transaction():
         plans.add_causes(ledger, issue.id, causes)
 
 
-def _causes(request: PlanRequest, before: PlanRecord, plan: PlanRecord) -> dict[str, dict[str, float]]:
+def _same_case(ledger: Ledger, earlier: plans.IssuedPlan, issue: plans.IssuedPlan) -> bool:
+    """Whether both plans had one version of the folder, and one deck or none."""
+    deck = observations.deck_in_force(ledger, issue.month)
+    same_deck = deck is None or (deck <= earlier.receipt and deck == observations.deck_in_force(ledger, earlier.month))
+    return same_deck and earlier.case_version == issue.case_version
+
+
+def _causes(request: PlanRequest, before: PlanRecord, plan: PlanRecord, same_case: bool) -> dict[str, dict[str, float]]:
     """By figure and cause. The first step is due to the case if that changed, and otherwise to the later horizon."""
     forecast, expected_hm3 = forecast_of(request), request.state.storage_hm3.copy()
     expected_m3s = forecast.natural_m3s.copy()
@@ -68,7 +76,6 @@ def _causes(request: PlanRequest, before: PlanRecord, plan: PlanRecord) -> dict[
     as_expected = replace(on_old_forecast, state=replace(request.state, storage_hm3=expected_hm3))
     between = [PlanRecord(**plan_month(each).to_dict()) for each in (as_expected, on_old_forecast)]
     steps = [compared_figures(before, 1), *(compared_figures(each, 0) for each in (*between, plan))]
-    same_case = before.context and plan.context and before.context.inputs_digest == plan.context.inputs_digest
     order = ("horizon" if same_case else "case", "storage", "forecast")
     return {
         key: {cause: round(steps[k + 1][key] - steps[k][key], 3) for k, cause in enumerate(order)}

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from rtops.language import Language, tr
+from rtops.observed.in_force import is_overtaken
 from rtops.observed.known_case import KnownCase
-from rtops.observed.states import StateTracer, is_overtaken, opening_of, state_from
+from rtops.observed.states import StateTracer, opening_of, state_from
 from rtops.planning.cycle import PlanRequest, plan_month
 from rtops.reports.comparison import month_records
 from rtops.reports.context import context_of
 from rtops.reports.workbook import Sheets, plan_sheets, workbook_of
 from rtops.settings import Settings
 from rtops.store import plans, renames
-from rtops.store.digest import inputs_digest
 from rtops.store.ledger import open_to_read
 from rtops.store.record import PlanRecord
 from rtops.studies.plan_request import request_for
@@ -109,7 +109,7 @@ def daemons_state(settings: Settings) -> Starting:
                 "Observations have arrived since the daemon's last plan, and its storages do not reflect them yet."
             )
             return Starting(request, None, (note,))
-    is_same = plan.context and plan.context.inputs_digest == inputs_digest(case, settings.planning)
+        is_same = known_case.is_unedited(ledger, issue, plan, settings.planning)
     planned_m3s = np.array([plant.natural_inflow_m3s for plant in plan.plants.values()]).T
     is_same = is_same and np.allclose(planned_m3s, forecast_of(request).natural_m3s, rtol=0, atol=1e-5)
     return Starting(request, plan if is_same else None)

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -57,6 +58,29 @@ def test_a_ledger_of_the_second_release_keeps_its_corrections_records_and_notes(
         assert rows and site.rows(f"SELECT * FROM {table}") == rows
     assert site.plan()["subsystems"]["south"]["deficit_mw"] == pytest.approx([11, 11])
     assert site.wake(START + 1, day=20) == 0
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_months_from_before_versions_were_kept_take_the_case_that_the_upgrade_found(tmp_path, version):
+    storages_hm3 = []
+    for is_edited in (False, True):
+        site = restored(version, tmp_path / str(is_edited))
+        assert site.wake(START + 1, day=20) == 0
+        if is_edited:
+            (site.folder / "case/limits.csv").write_text("plant,limit,value\na,withdrawal_m3s,20\n")
+        site.drop(START, a=80)
+        site.restart()
+        assert site.wake() == 1
+        storages_hm3.append(site.plan()["plants"]["a"]["storage_start_hm3"])
+    assert storages_hm3[0] == storages_hm3[1]
+
+
+def test_a_backlog_from_before_versions_were_kept_follows_its_plans_as_they_were_issued(tmp_path):
+    site = restored(1, tmp_path)
+    site.rows("UPDATE plans SET issued_at = '2001-09-01T00:00:00+00:00'")
+    site.drop(START - 1, a=60)
+    with patch("rtops.observed.states.plan_month") as replay:
+        assert (site.wake(START + 5), replay.call_count) == (1, 0)
 
 
 @pytest.mark.parametrize(("planned_most_hm3", "full_hm3"), [(700, 1000), (1500, 1500)])

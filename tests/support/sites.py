@@ -114,7 +114,7 @@ class Site:
             "SELECT id, source FROM receipts",
             "SELECT * FROM observations",
             "SELECT * FROM states",
-            "SELECT id, issued, revision, provisional, receipt, body FROM plans",
+            "SELECT id, issued, revision, provisional, receipt, case_version, body FROM plans",
             "SELECT id, kind, subject, severity, title, body, resolved_at IS NULL, news FROM alerts",
             "SELECT channel, payload FROM outbox ORDER BY id",
         )

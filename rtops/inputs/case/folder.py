@@ -158,12 +158,12 @@ def case_files(case: Case) -> dict[str, str]:
     return files | {"plants.toml": plants_text(case)}
 
 
-def case_from_files(files: dict[str, str]) -> Case:
+def case_from_files(files: dict[str, str], needs_inflows: bool = True) -> Case:
     """The inverse of `case_files`, with every check that a folder gets."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, encoding="utf-8")
-        return load_case(folder)
+        return read_case(Path(folder), needs_inflows)
 
 
 def flows_text(plant_ids: tuple[str, ...], flows: Series) -> str:

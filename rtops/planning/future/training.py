@@ -143,7 +143,9 @@ class TrainingSpec:
             points.append([solution.values(columns).mean(axis=0) for columns in (v.storage_end_hm3, v.turbined_m3s)])
         trial_hm3, trial_state = map(np.array, zip(*visited, strict=True))
         # Half a step, since a head that is taken too high or too low would otherwise feed on itself.
-        storage_hm3, turbined_m3s = np.mean([np.array(points).swapaxes(0, 1), [policy.storage_hm3, policy.turbined_m3s]], axis=0)
+        storage_hm3, turbined_m3s = np.mean(
+            [np.array(points).swapaxes(0, 1), [policy.storage_hm3, policy.turbined_m3s]], axis=0
+        )
         moved = TrainedPolicy(policy.per_hm3, policy.per_state, trial_hm3, trial_state, storage_hm3, turbined_m3s)
         return moved, useful_hm3, state
 
