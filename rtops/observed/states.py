@@ -15,7 +15,7 @@ from rtops.observed.in_force import Spell, spells_of
 from rtops.observed.known_case import KnownCase
 from rtops.observed.versions import CaseVersion
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.operation.guideline import MONEY_KEY, PLANT_KEYS, START_KEY
+from rtops.planning.operation.guideline import MONEY_KEY, ORDER_KEY, PLANT_KEYS, START_KEY
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state, with_observed_storage
 from rtops.store import plans, renames
@@ -155,6 +155,8 @@ class StateTracer:
             key: np.array([getattr(plant, key)[0] if plant else 0.0 for plant in plants])
             for key in (*PLANT_KEYS, *([MONEY_KEY] if weighs_cost else []))
         }
+        if all(plant.ordered_outflow_m3s is not None for plant in plan.plants.values()):
+            planned[ORDER_KEY] = np.array([plant.ordered_outflow_m3s if plant else 0.0 for plant in plants])
         return planned | {START_KEY: state_from(case, Month.parse(plan.months[0]), opening).storage_hm3}
 
 

@@ -17,7 +17,7 @@ from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.margins import Violation, binding_limits, violations_of
 from rtops.planning.model.objectives import OBJECTIVES
 from rtops.planning.model.problem import Problem
-from rtops.planning.operation.guideline import START_KEY, Guideline
+from rtops.planning.operation.guideline import ORDER_KEY, START_KEY, Guideline
 from rtops.planning.operation.outlook import Outlook, outlook_of
 from rtops.planning.operation.water_costs import load_following
 from rtops.planning.settings import Method, PlanSettings
@@ -54,6 +54,7 @@ class Plan:
     plant_subsystems: dict[str, str | None]
     grid: GridPlan | None
     outlook: Outlook | None
+    ordered_m3s: Array  # by plant: what it releases in the first month, unless it fills or empties
     load_following: dict[str, list[Any]]  # by JSON key and plant, for the first month
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
@@ -72,7 +73,10 @@ class Plan:
     @property
     def guideline(self) -> dict[str, Array]:
         """The first month, by plant."""
-        return {name: values[0] for name, values in self.plants.items()} | {START_KEY: self.state.storage_hm3}
+        return {name: values[0] for name, values in self.plants.items()} | {
+            START_KEY: self.state.storage_hm3,
+            ORDER_KEY: self.ordered_m3s,
+        }
 
     def plant_table(self) -> pd.DataFrame:
         """One row for each month and plant."""
@@ -146,6 +150,7 @@ class Plan:
                     "storage_source": self.state.sources[i],
                     **{key: values[i] for key, values in by_plant.items()},
                     "binding": self.binding[i],
+                    ORDER_KEY: as_json(self.ordered_m3s[i]),
                     **{key: values[i] for key, values in self.load_following.items()},
                     **({"subsystem": self.plant_subsystems[plant]} if self.grid else {}),
                 }
@@ -203,6 +208,7 @@ def plan_of(
     grid = grid_plan_of(problem, operation, duals)
     first_month = {key: by_month[0] for key, by_month in plants.items()} | {START_KEY: state.storage_hm3}
     guideline = Guideline(window.periods(np.array([0])), first_month)
+    guideline = guideline.with_orders(problem.hedge.first_orders if problem.hedge else None)
     outlook = policy and outlook_of(policy, guideline, operation, forecast.scenarios_m3s)
     stored, full = (
         each.sum(axis=1)
@@ -245,5 +251,6 @@ def plan_of(
         plant_subsystems={plant.id: plant.subsystem for plant in cascade.plants},
         grid=grid,
         outlook=outlook,
+        ordered_m3s=guideline.ordered_m3s,
         load_following=load_following(inputs, guideline),
     )

@@ -59,6 +59,7 @@ class PlantRecord(_Record):
     subsystem: str | None = None
     water_value_per_hm3: Monthly | None = None
     water_value_per_mwh: Monthly | None = None
+    ordered_outflow_m3s: float | None = None
     load_following_order: int | None = None
     load_following_reserve_m3s: float | None = None
 
@@ -74,6 +75,8 @@ class SystemRecord(_Record):
     shortfall_probability: MonthlyWithGaps
     stored_energy_mw_months: Monthly
     demand_marginal_cost: Monthly
+    sector_stored_energy_mw_months: Monthly | None = None
+    sector_stored_energy_pct: Monthly | None = None
 
 
 class ViolationRecord(_Record):

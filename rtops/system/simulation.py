@@ -43,6 +43,10 @@ class Operation:
     def outflow_m3s(self) -> Array:
         return self.turbined_m3s + self.spill_m3s
 
+    def rows(self, chosen: slice) -> Operation:
+        """Some of its months or outcomes, without the dispatch."""
+        return Operation(**{name: values[chosen] for name, values in vars(self).items() if name != "dispatch"})
+
 
 def simulate(
     window: Window,

@@ -63,6 +63,10 @@ class Window:
         """The most, by the plant's own bound and by flood control."""
         return np.fmin(self.flood_control_hm3, self.cascade.column("max_storage_hm3"))
 
+    def floor_from_hm3(self, start_hm3: Array) -> Array:
+        """The least storage that the drawdown limit allows too."""
+        return np.fmax(self.floor_hm3, start_hm3 - self.max_drawdown_hm3)
+
     def periods(self, positions: Index) -> Window:
         """The rivers in these periods, without the grid. A period may be given more than once."""
         by_period = {

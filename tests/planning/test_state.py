@@ -17,13 +17,12 @@ def follow(tiny, turbined, spill=0.0, planned_end_hm3=500.0):
         "spill_m3s": spill,
         "storage_end_hm3": planned_end_hm3,
         "missing_m3s": 0,
-        "natural_inflow_m3s": 0,
-        "generation_mw": turbined,
-        "head_m": 100,
+        "natural_inflow_m3s": turbined + spill + (planned_end_hm3 - 500) / HM3,
+        "storage_start_hm3": 500,
         "water_value_mwh_per_hm3": 1,
     }
     guideline = {key: np.full(len(tiny.cascade), float(value)) for key, value in keys.items()}
-    return advance(tiny, starting_state(tiny, APRIL), guideline, None, PlanSettings())
+    return advance(tiny, starting_state(tiny, APRIL), guideline, PlanSettings())
 
 
 def test_the_guideline_meets_the_inflow_that_came():

@@ -7,86 +7,84 @@ spills in a wet month, and that one near its bottom loses head in a dry one.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from rtops.planning.future.future_cost import FutureCost, RiskMeasure
 from rtops.planning.future.inflow_process import evenly_by_rank
 from rtops.planning.future.policy import Policy
 from rtops.planning.future.stage import StageSolution
+from rtops.planning.model.hedge import FirstOrders
+from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.margins import TOLERANCE, period_margins
 from rtops.planning.model.objectives import weighted_cost
+from rtops.planning.solvers.program import VIOLATED
+from rtops.system.plants import Cascade
 from rtops.system.series import Array
 from rtops.system.simulation import Operation, simulate
 
-_MOST_INFLOWS = 24
-_FIRST_STEP, _LAST_STEP, _MOST_STEPS = 0.16, 0.01, 30
+_MOST_INFLOWS = 24  # two dozen reach the flood that comes once in fifty years, at the middle of the last stratum
+_FIRST_STEP, _LAST_STEP = 0.16, 0.02  # of a plant's usual flow. Finer steps win nothing that a backtest can show
+_MOST_STEPS = 30  # only a guard: the search usually ends in under ten
 
 
-def best_outflow_m3s(policy: Policy, on_forecast: StageSolution, scenarios_m3s: Array) -> Array | None:
-    """By plant, on the forecast. None where the demand already decides the releases."""
-    problem = on_forecast.stage.stages.problem
-    if on_forecast.duals(problem.demand_rows).max() > 1e-6 or policy.inputs.settings.hold:
+def first_orders(policy: Policy, on_forecast: StageSolution, scenarios_m3s: Array) -> FirstOrders | None:
+    """None where the demand or a held objective already decides the releases."""
+    inputs, problem = policy.inputs.period(0), on_forecast.stage.stages.problem
+    if on_forecast.duals(problem.demand_rows).max() > VIOLATED or inputs.settings.hold:
         return None
-    v, cascade = problem.variables, policy.inputs.window.cascade
-    wetness = policy.inflows.wetness(scenarios_m3s[:, :1], policy.calendar[:1])[:, 0]
-    month = _FirstMonth(policy, on_forecast, scenarios_m3s[evenly_by_rank(wetness, min(_MOST_INFLOWS, len(wetness)))])
+    states = policy.states_under(scenarios_m3s)[:, 1]
+    sample = evenly_by_rank(states[:, 1], min(_MOST_INFLOWS, len(states)))
+    future = on_forecast.stage.future.times(policy.cost_ratio(on_forecast.stage))
+    outcomes = _Outcomes(inputs, scenarios_m3s[sample, 0], states[sample], future, policy.risk)
 
-    # A pattern search, as the cost has kinks. A move changes one release, or passes water on to the river's mouth.
-    stores = cascade.has_reservoir
-    moves = np.unique(
-        np.vstack([np.eye(len(cascade)), cascade.sum_above(np.eye(len(cascade)))])[np.tile(stores, 2)] * stores, axis=0
-    )
-    moves_m3s = moves * np.where(moves > 0, v.flow_scale_m3s, np.inf).min(axis=1, keepdims=True)
-    moves_m3s = np.vstack([np.zeros(len(cascade)), moves_m3s, -moves_m3s, moves_m3s / 3, -moves_m3s / 3])
-    outflow_m3s, step = (on_forecast.values(v.turbined_m3s) + on_forecast.values(v.spill_m3s))[0], _FIRST_STEP
+    # A pattern search from the policy's own releases, since the cost has a kink wherever a lake fills.
+    v, window = problem.variables, inputs.window
+    moves_m3s = _moves_m3s(window.cascade, v.flow_scale_m3s)
+    most_m3s = np.fmin(np.where(window.max_turbine_m3s > 0, window.max_turbine_m3s, np.inf), window.max_outflow_m3s)
+    ordered_m3s, step = (on_forecast.values(v.turbined_m3s) + on_forecast.values(v.spill_m3s))[0], _FIRST_STEP
     for _ in range(_MOST_STEPS):
-        tried_m3s, costs = month.tried(outflow_m3s + step * moves_m3s)
-        best = int(costs.argmin())
-        outflow_m3s = tried_m3s[best]
-        if costs[best] > costs[0] - 1e-7 * policy.inputs.system_mw and (step := step / 6) < _LAST_STEP:
+        tried_m3s = np.fmax(np.fmin(ordered_m3s + step * moves_m3s, most_m3s), window.min_outflow_m3s)
+        costs = outcomes.cost(tried_m3s)
+        best = int(np.argmin(costs)) if costs.min() < costs[0] - VIOLATED else 0
+        ordered_m3s, step = tried_m3s[best], step if best else step / 6
+        if step < _LAST_STEP:
             break
-    return outflow_m3s
+    return FirstOrders(ordered_m3s, outcomes.run(inputs.natural_m3s, ordered_m3s[None]).outflow_m3s[0])
+
+
+def _moves_m3s(cascade: Cascade, usual_m3s: Array) -> Array:
+    """First none. Then each reservoir alone, and with all those below it, up and down by a whole step and a third."""
+    alone, stores = np.eye(len(cascade)), cascade.has_reservoir
+    moved = np.unique(np.vstack([alone[stores], cascade.sum_above(alone)[stores]]) * stores, axis=0)
+    whole_m3s = moved * np.where(moved > 0, usual_m3s, np.inf).min(axis=1, keepdims=True)
+    return np.vstack([np.zeros(len(cascade)), whole_m3s, -whole_m3s, whole_m3s / 3, -whole_m3s / 3])
 
 
 @dataclass(frozen=True, eq=False)
-class _FirstMonth:
-    policy: Policy
-    on_forecast: StageSolution
-    scenarios_m3s: Array
+class _Outcomes:
+    """The inflows that the one period of `inputs` may bring, each with the state that it leaves."""
 
-    def tried(self, outflow_m3s: Array) -> tuple[Array, Array]:
-        """For each row: the outflows that the forecast allows, and their cost. It is infinite if a limit suffers."""
-        inputs, window, count = self._inputs, self._inputs.window, len(outflow_m3s)
-        most_m3s = np.where(window.max_turbine_m3s > 0, window.max_turbine_m3s, np.inf)
-        asked_m3s = np.clip(np.fmin(outflow_m3s, most_m3s), window.min_outflow_m3s, None)
-        planned = self._run(np.repeat(inputs.natural_m3s, count, axis=0), asked_m3s)
-        ordered_m3s = np.where(
-            window.max_turbine_m3s > 0, planned.turbined_m3s, np.fmin(planned.outflow_m3s, asked_m3s)
-        )
-        ordered_m3s = np.fmax(ordered_m3s, np.fmin(window.min_outflow_m3s, planned.outflow_m3s))
-        planned = self._run(np.repeat(inputs.natural_m3s, count, axis=0), ordered_m3s)
-        breaches = np.array([margin.breach.sum(axis=1) for margin in period_margins(inputs, planned)])
+    inputs: PlanInputs
+    natural_m3s: Array
+    next_states: Array
+    future: FutureCost
+    risk: RiskMeasure
 
-        inflow_m3s = self.scenarios_m3s[:, 0]
-        came = self._run(np.tile(inflow_m3s, (count, 1)), np.repeat(ordered_m3s, len(inflow_m3s), axis=0))
-        useful_hm3 = (came.storage_end_hm3 - window.cascade.column("min_storage_hm3")) @ self.policy.system.weights.T
-        stage = self.on_forecast.stage
-        future = stage.future.at(useful_hm3.reshape(count, len(inflow_m3s), -1), self._next_states)
-        future *= inputs.cost_per_money / stage.stages.inputs.cost_per_money
-        costs = weighted_cost(inputs, came).reshape(count, -1) + future
-        cost = (self.policy.specs[0].risk.weights(costs) * costs).sum(axis=1)
-        return planned.outflow_m3s, np.where((breaches > breaches[:, :1] + TOLERANCE).any(axis=0), np.inf, cost)
+    def cost(self, ordered_m3s: Array) -> Array:
+        """Of each row of orders. It is infinite for one that breaks a limit on the forecast more than the first."""
+        inputs, cascade, shape = self.inputs, self.inputs.window.cascade, (len(ordered_m3s), 1 + len(self.natural_m3s))
+        natural_m3s = np.tile(np.vstack([inputs.natural_m3s, self.natural_m3s]), (shape[0], 1))
+        came = self.run(natural_m3s, np.repeat(ordered_m3s, shape[1], axis=0))
+        useful_hm3 = (came.storage_end_hm3 - cascade.column("min_storage_hm3"))[:, cascade.has_reservoir]
+        future = self.future.at(useful_hm3.reshape(*shape, -1)[:, 1:], self.next_states)
+        costs = weighted_cost(inputs, came).reshape(shape)[:, 1:] + future
+        on_forecast = came.rows(slice(None, None, shape[1]))
+        breaches = np.array([margin.breach.sum(axis=1) for margin in period_margins(inputs, on_forecast)])
+        is_worse = (breaches > breaches[:, :1] + TOLERANCE).any(axis=0)
+        return np.where(is_worse, np.inf, (self.risk.weights(costs) * costs).sum(axis=1))
 
-    def _run(self, natural_m3s: Array, outflow_m3s: Array) -> Operation:
-        window = self._inputs.window
-        start_hm3 = np.broadcast_to(self._inputs.start_hm3, natural_m3s.shape)
-        return simulate(window, start_hm3, natural_m3s, outflow_m3s, ceiling_hm3=window.ceiling_hm3)
-
-    @cached_property
-    def _inputs(self):
-        return self.policy.inputs.period(0)
-
-    @cached_property
-    def _next_states(self) -> Array:
-        return self.policy.states_under(self.scenarios_m3s)[:, 1]
+    def run(self, natural_m3s: Array, ordered_m3s: Array) -> Operation:
+        window, start_hm3 = self.inputs.window, self.inputs.start_hm3
+        bounds = {"floor_hm3": window.floor_from_hm3(start_hm3), "ceiling_hm3": window.ceiling_hm3}
+        return simulate(window, np.broadcast_to(start_hm3, natural_m3s.shape), natural_m3s, ordered_m3s, **bounds)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rtops.planning.future.equivalent import PlantByPlant
-from rtops.planning.future.first_month import best_outflow_m3s
+from rtops.planning.future.first_month import first_orders
 from rtops.planning.future.policy import Policy
 from rtops.planning.future.stage import StageSolution
 from rtops.planning.model import priority
@@ -23,11 +23,11 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
     for t in range(len(natural_m3s)):
         solved.append(policy.stage(t).solve(useful_hm3, natural_m3s[t, None], states[t + 1, None]))
         useful_hm3 = solved[-1].useful_end_hm3
-        months.append(_about_its_end(solved[-1], states[t + 1], _to_plan_units(policy, solved[-1])))
+        months.append(_about_its_end(solved[-1], states[t + 1], policy.cost_ratio(solved[-1].stage)))
     state_hm3, value, intercepts, slopes = map(np.array, zip(*months, strict=True))
 
     fill_hm3, dearest = solved[0].stage.stages.fill_hm3, priority.dearest_water_value(inputs)
-    start_value = np.array([-each.planes()[0][0] * _to_plan_units(policy, each) for each in solved])
+    start_value = np.array([-each.planes()[0][0] * policy.cost_ratio(each.stage) for each in solved])
     forecast_value = np.roll(start_value * inputs.discount, -1, axis=0) / inputs.discount
     # A shortfall on the forecast is left for the plan itself to see, and to spread.
     forecast_value /= np.fmax(forecast_value @ fill_hm3 / max(dearest, 1e-9), 1.0)[:, None]
@@ -42,7 +42,7 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
         cut_intercepts=intercepts,
         cut_slopes=slopes,
         spare_value=spare_value,
-        first_outflow_m3s=best_outflow_m3s(policy, solved[0], scenarios_m3s) if is_cascade else None,
+        first_orders=first_orders(policy, solved[0], scenarios_m3s) if is_cascade else None,
     )
 
 
@@ -53,9 +53,5 @@ def _about_its_end(solution: StageSolution, next_state: Array, factor: float) ->
     nearest = np.argsort(-heights, kind="stable")[:_CUTS]
     intercepts, slopes = np.zeros(_CUTS), np.zeros((_CUTS, len(value)))
     intercepts[: len(nearest)] = heights[nearest] - heights.max()
-    slopes[: len(nearest)] = future.per_hm3[nearest] + value
+    slopes[: len(nearest)] = future.per_hm3[nearest] + solution.cut_value[0]
     return end_hm3, factor * value, factor * intercepts, factor * slopes
-
-
-def _to_plan_units(policy: Policy, solution: StageSolution) -> float:
-    return policy.inputs.cost_per_money / solution.stage.stages.inputs.cost_per_money

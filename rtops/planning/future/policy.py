@@ -49,6 +49,14 @@ class Policy:
     def inflows(self) -> InflowProcess:
         return self.specs[0].inflows
 
+    @property
+    def risk(self) -> RiskMeasure:
+        return self.specs[0].risk
+
+    def cost_ratio(self, stage: Stage) -> float:
+        """What turns a stage's costs into the plan's. Each is scaled to the usual price of its own months."""
+        return self.inputs.cost_per_money / stage.stages.inputs.cost_per_money
+
     @cached_property
     def calendar(self) -> Index:
         return np.array([month.number - 1 for month in self.inputs.window.months])

@@ -81,7 +81,9 @@ class Stages:
         cuts[:, parameters - _STATE_SIZE : parameters] = -future.per_state
         cuts[:, parameters + np.searchsorted(own, end)] = -future.per_hm3
         cuts[:, -2], cuts[:, -1] = -future.per_hm3 @ self.fill_hm3, 1.0
-        most_bought = 0.0 if dearest_water_value is None else self.full_mw_months
+        room = np.zeros(month.shape[1])
+        room[parameters + np.searchsorted(own, end)], room[-2] = self.mw_months_per_hm3, 1.0
+        most_bought = 0.0 if dearest_water_value is None else np.inf
 
         cost = np.where(self.problem.program.column_keys.period == t, self._cost, 0.0) @ lp.values
         cost = np.concatenate([cost[start], np.zeros(parameters - len(start)), cost[own]])
@@ -90,20 +92,30 @@ class Stages:
             np.concatenate(
                 [np.zeros(parameters), lp.bounds.upper[own], np.full(len(relief_cost), np.inf), [most_bought, np.inf]]
             ),
-            np.concatenate([lp.bounds.row_lower[rows] - shift, -future.per_hm3 @ lp.bounds.lower[end]]),
-            np.concatenate([lp.bounds.row_upper[rows] - shift, np.full(len(cuts), np.inf)]),
+            np.concatenate([lp.bounds.row_lower[rows] - shift, -future.per_hm3 @ lp.bounds.lower[end], [-np.inf]]),
+            np.concatenate(
+                [
+                    lp.bounds.row_upper[rows] - shift,
+                    np.full(len(cuts), np.inf),
+                    [
+                        1.01 * self.mw_months_per_hm3 @ lp.bounds.upper[end]
+                        - 0.01 * self.mw_months_per_hm3 @ lp.bounds.lower[end]
+                    ],
+                ]
+            ),
         )
         cost = np.concatenate([cost / self.inputs.discount[t], relief_cost, [dearest_water_value or 0.0, 1.0]])
-        return Stage(self, t, future, sparse.csc_array(np.vstack([month, cuts])), cost, bounds, rows, own, known)
+        return Stage(self, t, future, sparse.csc_array(np.vstack([month, cuts, room])), cost, bounds, rows, own, known)
 
     @cached_property
-    def full_mw_months(self) -> float:
-        return float(self.inputs.mw_months_per_hm3.max(axis=0) @ self._cascade.useful_storage_hm3)
+    def mw_months_per_hm3(self) -> Array:
+        return self.inputs.mw_months_per_hm3.max(axis=0)[self._cascade.has_reservoir]
 
     @cached_property
     def fill_hm3(self) -> Array:
         """By reservoir: its part of one MW-month that fills all of them alike."""
-        return self._cascade.useful_storage_hm3[self._cascade.has_reservoir] / max(self.full_mw_months, 1e-9)
+        useful_hm3 = self._cascade.useful_storage_hm3[self._cascade.has_reservoir]
+        return useful_hm3 / max(self.mw_months_per_hm3 @ useful_hm3, 1e-9)
 
     def _relief(self, t: int, rows: Index, balances: Index) -> tuple[Array, Array]:
         """Columns that keep the LP feasible in any state: water from nowhere, and the error of the broken lines."""
@@ -191,7 +203,12 @@ class StageSolution:
     @property
     def end_value(self) -> Array:
         """What the future cost makes a hm³ of ending storage worth, by reservoir."""
-        return -self.answers.duals[:, len(self.stage.rows) :] @ self.stage.future.per_hm3
+        return self.cut_value + self.answers.duals[:, -1:] * self.stage.stages.mw_months_per_hm3
+
+    @property
+    def cut_value(self) -> Array:
+        """The same before it is held to the dearest water value."""
+        return -self.answers.duals[:, len(self.stage.rows) : -1] @ self.stage.future.per_hm3
 
     def planes(self) -> tuple[Array, Array, Array]:
         """Tangents to the stage's cost: their slopes by useful storage, by inflow, and by the next state.

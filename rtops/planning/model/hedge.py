@@ -9,6 +9,7 @@ a required ending, or the plants inside an equivalent reservoir.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,16 @@ from rtops.system.series import Array
 
 # Of the water's energy: more than a plan can gain by moving it in time, and far less than any limit's penalty.
 _DEPARTURE_COST = 0.5
+
+
+class FirstOrders(NamedTuple):
+    """By plant: the releases that were chosen against several inflows, and what they give on the forecast.
+
+    The two differ at a lake that fills or empties.
+    """
+
+    ordered_m3s: Array
+    outflow_m3s: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,7 @@ class Hedge:
     cut_intercepts: Array
     cut_slopes: Array
     spare_value: Array  # for a MW-month: how much dearer water may become, before load would be cut to keep it
-    first_outflow_m3s: Array | None  # chosen against several inflows
+    first_orders: FirstOrders | None
 
     def define(self, v: Variables, ends_the_horizon: bool) -> Charges:
         """With `ends_the_horizon`, the last month pays the whole future cost. Otherwise it pays none."""
@@ -75,10 +86,10 @@ class Hedge:
         ]
 
     def _first_month(self, v: Variables) -> Charges:
-        if self.first_outflow_m3s is None:
+        if self.first_orders is None:
             return []
         per_m3s = _DEPARTURE_COST * v.inputs.mw_months_per_hm3[0] * v.inputs.window.hm3_per_m3s[0]
-        _, above, below = departures(v, self.first_outflow_m3s, np.array([np.inf]))
+        _, above, below = departures(v, self.first_orders.outflow_m3s, np.array([np.inf]))
         return [(above, per_m3s[:, None]), (below, per_m3s[:, None])]
 
 

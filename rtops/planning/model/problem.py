@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Problem(Periods):
     program: Program
     horizon_end: HorizonEnd | None
     water_charges: Charges
+    hedge: Hedge | None = None
     surcharges_deficit: bool = True  # so that no load is cut to ease a limit that ranks below it
 
     @classmethod
@@ -58,7 +59,7 @@ def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | No
     charges = [] if ends_on_the_hedge else horizon_end.define(v, energy_value(inputs))
     if hedge:
         charges += hedge.define(v, ends_on_the_hedge)
-    return Problem.of(periods, charges, horizon_end)
+    return replace(Problem.of(periods, charges, horizon_end), hedge=hedge)
 
 
 def held_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:

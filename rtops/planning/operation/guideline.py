@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtops.planning.model.hedge import FirstOrders
 from rtops.planning.model.margins import BINDING_SHARE, TOLERANCE
 from rtops.system.series import Array
 from rtops.system.simulation import Operation, simulate
@@ -22,6 +23,7 @@ PLANT_KEYS = (
 )
 MONEY_KEY = "water_value_per_hm3"  # only in a plan that weighs cost
 START_KEY = "storage_start_hm3"
+ORDER_KEY = "ordered_outflow_m3s"  # not in the plans of earlier releases
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +42,40 @@ class Guideline:
     @property
     def ordered_m3s(self) -> Array:
         """Spill from a lake that was to end full is overflow, not an order: it happens only if the water comes."""
+        if ORDER_KEY in self.plants:
+            return self.plants[ORDER_KEY]
         turbined_m3s, margin_hm3 = self.plants["turbined_m3s"], BINDING_SHARE * self.window.cascade.useful_storage_hm3
         outflow_m3s = turbined_m3s + self.plants["spill_m3s"]
         overflows = self.plants["storage_end_hm3"] > self.ceiling_hm3 - margin_hm3 - TOLERANCE
         needed_m3s = np.fmin(outflow_m3s, np.fmax(turbined_m3s, self.window.min_outflow_m3s))
         return np.where(overflows, needed_m3s, outflow_m3s)
 
+    def with_orders(self, chosen: FirstOrders | None) -> Guideline:
+        """With ORDER_KEY. The hedge's own order stands at each reservoir where the plan did as it gives."""
+        ordered_m3s = np.ravel(self.ordered_m3s)
+        if chosen:
+            outflow_m3s = self.plants["turbined_m3s"] + self.plants["spill_m3s"]
+            hedged = Guideline(self.window, {**self.plants, ORDER_KEY: chosen.ordered_m3s})
+            gives = hedged.followed(self.plants[START_KEY], self.plants["natural_inflow_m3s"][None]).outflow_m3s[0]
+            is_kept = np.abs(gives - outflow_m3s) < TOLERANCE
+            is_kept &= self.window.cascade.sum_above(1.0 * ~is_kept) == 0
+            ordered_m3s = np.where(is_kept & self.window.cascade.has_reservoir, chosen.ordered_m3s, ordered_m3s)
+        return Guideline(self.window, {**self.plants, ORDER_KEY: ordered_m3s})
+
     def followed(self, start_hm3: Array, natural_m3s: Array, seen_hm3: Array | float = np.nan) -> Operation:
-        """For each row of inflows. Releases are cut at an empty lake, and a full one turbines or spills the rest.
+        """For each row of inflows. Releases are cut at a lake's floor, and a full one turbines or spills the rest.
 
         A plant whose ending storage was seen, and is not NaN, releases whatever leaves it there.
         """
         window, is_unseen = self.window, np.isnan(seen_hm3)
+        allowed_hm3 = np.fmin(window.floor_from_hm3(start_hm3), self.plants["storage_end_hm3"])
+        floor_hm3 = np.fmax(allowed_hm3, window.cascade.column("min_storage_hm3"))
         return simulate(
             window,
             np.broadcast_to(start_hm3, natural_m3s.shape),
             natural_m3s,
             self.ordered_m3s,
-            floor_hm3=np.where(is_unseen, window.cascade.column("min_storage_hm3"), seen_hm3),
+            floor_hm3=np.where(is_unseen, floor_hm3, seen_hm3),
             ceiling_hm3=np.where(is_unseen, self.ceiling_hm3, seen_hm3),
             forgone_m3s=np.clip(window.withdrawal_m3s, 0.0, self.plants["missing_m3s"]),
         )

@@ -48,7 +48,7 @@ def load_following(inputs: PlanInputs, guideline: Guideline) -> dict[str, list[A
     outflow_m3s, end_hm3 = plants["turbined_m3s"] + plants["spill_m3s"], plants["storage_end_hm3"]
     turbine_m3s = np.fmin(window.max_turbine_m3s, full_power_m3s(window, end_hm3))
     most_m3s = np.fmin(np.where(window.has_turbines, turbine_m3s, np.inf), window.max_outflow_m3s)
-    floor_hm3 = np.fmax(window.floor_hm3, plants[START_KEY] - window.max_drawdown_hm3)
+    floor_hm3 = window.floor_from_hm3(plants[START_KEY])
     reserve_m3s = np.fmax(np.fmin(most_m3s - outflow_m3s, (end_hm3 - floor_hm3) / window.hm3_per_m3s), 0.0)[0]
 
     costs, order = release_costs(inputs, guideline), list[int | None]([None] * len(reserve_m3s))
