@@ -10,7 +10,7 @@ from forecasts.mean import monthly_means_m3s
 from rtops.language.places import river_ending_at, usual_name
 from rtops.planning.plan import Plan
 from rtops.system.case import WHOLE_SYSTEM, Case
-from rtops.system.energy import mw_months_per_hm3, typical_productivity_mw_per_m3s
+from rtops.system.energy import typical_productivity_mw_per_m3s
 from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Array, Series
@@ -127,12 +127,9 @@ def _recorded(case: Case, subsystems: list[str], first: Month) -> dict[str, dict
 
 
 def _stored(window: Window, mean_m3s: Array, storage_hm3: Array) -> tuple[Array, Array]:
-    """MW-months by plant, and the most that there can be, by the same definition as the outlook's bands."""
-    if window.grid:
-        energy = stored_energy_of(window, mean_m3s)
-        return energy.mw_months(storage_hm3), energy.max_mw_months()
-    per_hm3, cascade = mw_months_per_hm3(window, mean_m3s), window.cascade
-    return (storage_hm3 - cascade.column("min_storage_hm3")) * per_hm3, cascade.useful_storage_hm3 * per_hm3
+    """MW-months by plant, and the most that there can be."""
+    energy = stored_energy_of(window, mean_m3s)
+    return energy.mw_months(storage_hm3), energy.max_mw_months()
 
 
 def _pct(part: Array, whole: Array) -> Array:

@@ -128,7 +128,7 @@ def month_rows(plan: PlanRecord) -> Rows:
     system, rows = plan.system, []
     for t, month in enumerate(plan.months):
         row: dict[str, Any] = {"Month": month, "Generation MW": system.generation_mw[t]}
-        row["Stored MW-months"] = system.stored_energy_mw_months[t]
+        row["Stored MW-months"] = plan.stored_energy_mw_months()[t]
         if any(system.demand_mw):
             row |= {"Demand MW": system.demand_mw[t], "Short MW": system.shortfall_mw[t]}
         rows.append(row | _outlook_cells(plan, t))

@@ -59,8 +59,9 @@ def plan_workbook(plan: PlanRecord, language: Language) -> bytes:
 
 def plan_sheets(plan: PlanRecord) -> Sheets:
     of_system = plan.system.series()
-    if plan.subsystems:  # the JSON key of the system is an older measure, which is not the sum of theirs
-        of_system["stored_energy_mw_months"] = list(plan.total("stored_energy_mw_months"))
+    # People see one stored energy, in the column of the older JSON key.
+    of_system["stored_energy_mw_months"] = list(plan.stored_energy_mw_months())
+    of_system = {key: values for key, values in of_system.items() if not key.startswith("sector_")}
     if plan.outlook:
         of_system |= {key: values for key, values in plan.outlook.system.items() if re.search(r"_p\d\d_", key)}
     violations = [

@@ -218,6 +218,15 @@ class PlanRecord(_Record):
         """A figure of the subsystems, summed over them."""
         return [sum(month) for month in zip(*(getattr(each, key) for each in self.subsystems.values()), strict=True)]
 
+    def stored_energy_mw_months(self) -> Monthly:
+        """The sector's. A plan with no grid from an earlier release has only the figure at a fixed head."""
+        system = self.system
+        return (
+            system.sector_stored_energy_mw_months
+            or self.total("stored_energy_mw_months")
+            or system.stored_energy_mw_months
+        )
+
     def mean_marginal_cost(self) -> Monthly:
         """Per MWh, with each subsystem weighted by its load."""
         parts = self.subsystems.values()

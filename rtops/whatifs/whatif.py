@@ -152,7 +152,7 @@ def _water_not_counted(base: PlanRecord, other: PlanRecord) -> list[str]:
     """An outage can look like a saving, if the plan makes it up with water that it would have kept."""
     if base.discounted_cost is None or other.discounted_cost is None or other.discounted_cost >= base.discounted_cost:
         return []
-    used_mw_months = base.total("stored_energy_mw_months")[-1] - other.total("stored_energy_mw_months")[-1]
+    used_mw_months = base.stored_energy_mw_months()[-1] - other.stored_energy_mw_months()[-1]
     note = tr(
         "The what-if costs less, but it ends with {amount:,.0f} MW-months less in store, "
         "which the cost does not count.",
@@ -171,7 +171,7 @@ def _figures(plan: PlanRecord) -> dict[str, tuple[str, float | None]]:
     hours = np.array([Month.parse(month).hours for month in plan.months])
     system, has_demand = plan.system, bool(plan.subsystems) or any(plan.system.demand_mw)
     risks = [100 * chance for chance in system.shortfall_probability if chance is not None]
-    stored = plan.total("stored_energy_mw_months") or system.stored_energy_mw_months
+    stored = plan.stored_energy_mw_months()
 
     millions = None if plan.discounted_cost is None else plan.discounted_cost / 1e6
 

@@ -18,7 +18,6 @@ from rtops.system.grid.window import GridWindow, grid_window_of
 from rtops.system.months import Month
 from rtops.system.periods import Period
 from rtops.system.series import Array, as_json
-from rtops.system.stored_energy import stored_energy_of
 
 _DRAWN = ("stored_energy_mw_months", "thermal_mw", "marginal_cost_per_mwh")
 _LOAD_NOTE = tr(
@@ -96,7 +95,7 @@ class OperatorRecord:
         """How much more the replay starts with than the operator recorded, or 0 if that is not known."""
         replay = self.replay
         basis = MonthBasis.of(replay.cases(0).came, replay.start, replay.settings)
-        ours = stored_energy_of(basis.window, basis.mean_natural_m3s).mw_months(replay.first_state().storage_hm3).sum()
+        ours = basis.stored_mw_months(replay.first_state().storage_hm3)
         theirs = replay.case.recorded_by_subsystem("stored_energy_mw_months", self.subsystems, replay.start - 1, 1)
         return float(np.nan_to_num(ours - theirs[0, self.has_load].sum()))
 

@@ -13,12 +13,11 @@ from rtops.planning.ahead import demand_ahead
 from rtops.planning.grid_plan import balances, stored_by_subsystem
 from rtops.planning.settings import PlanSettings
 from rtops.system.case import Case
-from rtops.system.energy import stored_energy_mw_months
 from rtops.system.months import MEAN_MONTH_HOURS, Month
 from rtops.system.series import Array
 from rtops.system.shortfall import shortfall_mw
 from rtops.system.simulation import Operation
-from rtops.system.stored_energy import stored_energy_of
+from rtops.system.stored_energy import StoredEnergy, stored_energy_of
 from rtops.system.window import Window, window_of
 
 Figures = dict[str, float]
@@ -50,8 +49,12 @@ class MonthBasis:
             float(demand_ahead(case, month, settings.model_copy(update={"months": 1}))[0]["demand_mw"][0]),
         )
 
+    @cached_property
+    def stored_energy(self) -> StoredEnergy:
+        return stored_energy_of(self.window, self.mean_natural_m3s)
+
     def stored_mw_months(self, storage_hm3: Array) -> float:
-        return float(stored_energy_mw_months(self.window, self.mean_natural_m3s, storage_hm3)[0])
+        return float(self.stored_energy.mw_months(storage_hm3).sum())
 
     def figures(self, operation: Operation) -> MonthFigures:
         window, generation_mw = self.window, float(operation.generation_mw.sum())
@@ -73,9 +76,7 @@ class MonthBasis:
         if (grid := window.grid) and (dispatch := operation.dispatch):
             by_block = balances(grid, dispatch) | {"marginal_cost_per_mwh": dispatch.marginal_cost_per_mwh}
             columns = {key: grid.monthly(values) for key, values in by_block.items()}
-            columns |= stored_by_subsystem(
-                grid, stored_energy_of(window, self.mean_natural_m3s), operation.storage_end_hm3
-            )
+            columns |= stored_by_subsystem(grid, self.stored_energy, operation.storage_end_hm3)
             subsystems = _by_id(grid.subsystems, columns)
             short_mw = shortfall_mw(columns["load_mw"], columns["load_mw"] - columns["deficit_mw"]).sum()
             system["shortfall_mw"] = max(system["shortfall_mw"], float(short_mw))
