@@ -57,11 +57,12 @@ def test_a_plan_that_rations_is_followed_in_that():
     assert follow(dry_month(), [100, 50], demand_mw=180).generation_mw.sum() == approx(150)
 
 
-def test_the_cheapest_water_goes_first_and_equals_share_by_what_they_hold():
-    other = plant("c", max_storage_hm3=2000.0, initial_storage_hm3=1000.0)
-    for values, released in (([1, 1, 3], [110, 50]), ([1, 3, 1], [50, 110]), ([1, 1, 1], [70, 90])):
-        operation = follow(dry_month(other), [100, 50, 50], np.array(values), demand_mw=200)
-        assert operation.turbined_m3s[0, 1:] == approx(released)
+@pytest.mark.parametrize(("values", "released"), [([1, 3], [110, 50]), ([3, 1], [50, 110]), ([1, 1], [70, 90])])
+def test_the_cheapest_water_goes_first_and_equals_share_by_their_size(values, released):
+    """The 60 m³/s that are lacking are 4% of the two lakes together."""
+    small, large = ({"max_storage_hm3": size * 20 * HM3 / 0.04} for size in (1, 2))
+    operation = follow(dry_month(plant("c", **large), **small), [100, 50, 50], np.array([1, *values]), demand_mw=200)
+    assert operation.turbined_m3s[0, 1:] == approx(released)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +80,8 @@ def test_a_reservoir_follows_only_within_its_limits(changes, released_m3s):
     assert follow(dry_month(**changes), [100, 50], demand_mw=150).outflow_m3s[0, 1] == approx(released_m3s)
 
 
-def test_a_reservoir_spills_to_feed_the_turbines_below_only_if_that_meets_the_demand():
-    for lower_m3s, spill_m3s in ((200.0, 60), (70.0, 0)):
+def test_a_reservoir_spills_to_feed_the_turbines_below_as_far_as_they_can_take_it():
+    for lower_m3s, spill_m3s in ((200.0, 60), (70.0, 20)):
         lake = plant(downstream="c", max_turbine_m3s=50.0)
         tiny = case([[40, 50, 50]], run_of_river(), lake, run_of_river("c", max_turbine_m3s=lower_m3s))
         assert follow(tiny, [100, 50, 50], demand_mw=200).spill_m3s[0, 1] == approx(spill_m3s)
@@ -140,8 +141,8 @@ def test_no_month_is_short_while_a_reservoir_has_water_and_turbines_to_spare(see
 def test_the_demand_is_met_exactly_when_the_cheap_reservoir_runs_out_part_way():
     huge = plant("c", max_storage_hm3=90000.0, initial_storage_hm3=80000.0, max_turbine_m3s=9000.0, capacity_mw=9000.0)
     tiny = dry_month(huge, max_turbine_m3s=100.0)
-    operation = follow(tiny, [100, 50, 50], np.array([1, 1, 30]), demand_mw=200)
-    assert operation.generation_mw[0] == approx([40, 100, 60])
+    operation = follow(tiny, [100, 50, 0], np.array([1, 1, 30]), demand_mw=150)
+    assert operation.generation_mw[0] == approx([40, 100, 10])
 
 
 def test_a_reservoir_makes_up_a_lack_in_the_subsystem_that_its_water_flows_to():

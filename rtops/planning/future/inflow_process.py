@@ -15,7 +15,9 @@ from scipy.signal import lfilter
 from rtops.system.series import Array, Index
 
 RUNNING_DECAY = 0.95  # each month: a memory of twenty months, between the trials' best for cascades and for the grid
-_LASTING_SHARE = 0.85
+# Of a drought's depth. Fitted to next month's error it is about a half, and then droughts of ten years, which Brazil
+# has had twice since 1931, are far too rare. Replays of the national grid cost least from 0.85 to 1.
+_LASTING_SHARE = 0.95
 _MOST_OPENINGS = 32
 _FORECAST_MONTHS = 12  # of a forecast that the state is matched to: the time that large reservoirs carry water over
 _PRIOR_WEIGHT = 0.1  # against one month of the forecast. It only settles what the forecast leaves open
@@ -41,6 +43,13 @@ class InflowProcess:
     def expected_transitions(self) -> Array:
         """The matrices that turn a state into the next one, on average."""
         return _transition(np.einsum("mp,mps->ms", self.weights, self.expected_m3s))
+
+    def with_lasting_droughts(self) -> InflowProcess:
+        """With inflows that tend to their running mean, and hardly to the record's."""
+        constant_m3s, last_m3s, running_m3s = np.moveaxis(self.expected_m3s, 2, 0)
+        lasting_m3s = np.fmax(running_m3s, _LASTING_SHARE * (constant_m3s + running_m3s))
+        expected_m3s = np.stack([constant_m3s + running_m3s - lasting_m3s, last_m3s, lasting_m3s], axis=2)
+        return replace(self, expected_m3s=expected_m3s)
 
     def always_mean(self) -> InflowProcess:
         """What an unhedged plan assumes: no surprise, and no memory."""
@@ -112,7 +121,6 @@ def _shares(states: Array, relative: Array) -> Array:
     scale = 1 / np.fmax(states[:, 1:].mean(axis=1, keepdims=True), 0.2)  # errors grow with the flow
     slopes = np.array([nnls(scale * (states[:, 1:] - 1), each)[0] for each in (scale * (relative - 1)).T])
     slopes /= np.fmax(slopes.sum(axis=1, keepdims=True), 1.0)
-    slopes[:, 1] = np.fmax(slopes[:, 1], _LASTING_SHARE * (1 - slopes[:, 0]))
     return np.column_stack([1 - slopes.sum(axis=1), slopes])
 
 

@@ -117,6 +117,8 @@ def policy_for(case: Case, inputs: PlanInputs, history: History, scenarios_m3s: 
     years = _years_to_learn(case, first, settings, mean_m3s)
     system = training_system(years[-1])
     inflows = fit_inflow_process(system.natural_m3s(record_m3s), calendar, system.mw_per_m3s)
+    if case.grid or any((year.demand["demand_mw"] > 0).any() for year in years):
+        inflows = inflows.with_lasting_droughts()  # to miss one costs far more than to fear one that ends
     risk = RiskMeasure.of_aversion(settings.risk_aversion if inputs.is_hedged else 0.0)
     learned_from = inflows if inputs.is_hedged else inflows.always_mean()
     specs: list[TrainingSpec] = []

@@ -28,7 +28,8 @@ _PATHS = 24
 _TRIALS_BASE, _TRIALS_EACH = 60, 15
 _JITTER = 0.1
 _STATE_JITTER = 0.1
-_FAR = 0.7
+_FAR = 0.4
+_WETNESS_RANGE = 0.55, 1.2
 _SEED = 0
 
 
@@ -157,7 +158,7 @@ class TrainingSpec:
         trial_hm3 = useful_hm3[path] + fill * range_hm3
         is_far = random.random((count, 1)) < _FAR
         trial_hm3 *= np.where(is_far, random.random((count, 1)), 1.0)
-        dryness = np.exp(_STATE_JITTER * (random.normal(size=(count, 1)) - is_far) * [0.0, 1.0, 1.0])
+        dryness = np.exp(_STATE_JITTER * random.normal(size=(count, 1)) * [0.0, 1.0, 1.0])
         return np.clip(trial_hm3, 0.01 * range_hm3, 0.995 * range_hm3), state[path] * dryness
 
     def _first_guess(self, random: np.random.Generator) -> TrainedPolicy:
@@ -165,7 +166,8 @@ class TrainingSpec:
         year, cascade, count = self.year, self.year.window.cascade, self._trial_count
         per_hm3 = -energy_value(year) * year.mw_months_per_hm3.max(axis=0)[cascade.has_reservoir] / year.cost_per_money
         useful_hm3 = self._range_hm3 * random.uniform(0.3, 1.0, (count, 1))
-        trials = [self._trials_near(useful_hm3, np.ones((count, 3)), random) for _ in range(12)]
+        state = random.uniform(*_WETNESS_RANGE, (count, 1)) ** [0.0, 1.0, 1.0]
+        trials = [self._trials_near(useful_hm3, state, random) for _ in range(12)]
         return TrainedPolicy(
             np.tile(per_hm3, (12, count, 1)),
             np.zeros((12, count, 3)),

@@ -30,8 +30,8 @@ from rtops.system.simulation import Operation
 
 # A reservoir's water gets dearer as it leaves the plan, by about the share of its useful storage that has moved.
 # So reservoirs with like values share a change, in proportion to their size.
-_STEP_SHARES = np.array([0.02, 0.06, 0.17, np.inf])
-_STEP_PREMIUMS = np.array([0.0, 0.05, 0.16, 0.5])
+_STEP_SHARES = np.array([0.01, 0.01, 0.02, 0.04, 0.08, 0.16, np.inf])
+_STEP_PREMIUMS = np.array([0.0, 0.015, 0.03, 0.06, 0.12, 0.24, 0.5])
 _SMALL_MOVE = 1e-4  # of a plant's flow: how far the guideline is moved to find its marginal gain
 
 
