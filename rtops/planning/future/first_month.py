@@ -30,7 +30,7 @@ _MOST_STEPS = 30  # only a guard: the search usually ends in under ten
 
 def first_orders(policy: Policy, on_forecast: StageSolution, scenarios_m3s: Array) -> FirstOrders | None:
     """None where the demand or a held objective already decides the releases."""
-    inputs, problem = policy.inputs.period(0), on_forecast.stage.stages.problem
+    inputs, problem = policy.inputs.period(0), on_forecast.stage.model.problem
     if on_forecast.duals(problem.demand_rows).max() > VIOLATED or inputs.settings.hold:
         return None
     states = policy.states_under(scenarios_m3s)[:, 1]

@@ -26,8 +26,8 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
         months.append(_about_its_end(solved[-1], states[t + 1], policy.cost_ratio(solved[-1].stage)))
     state_hm3, value, intercepts, slopes = map(np.array, zip(*months, strict=True))
 
-    fill_hm3, dearest = solved[0].stage.stages.fill_hm3, priority.dearest_water_value(inputs)
-    start_value = np.array([-each.planes()[0][0] * policy.cost_ratio(each.stage) for each in solved])
+    fill_hm3, dearest = solved[0].stage.model.fill_hm3, priority.dearest_water_value(inputs)
+    start_value = np.array([each.start_value[0] * policy.cost_ratio(each.stage) for each in solved])
     forecast_value = np.roll(start_value * inputs.discount, -1, axis=0) / inputs.discount
     # A shortfall on the forecast is left for the plan itself to see, and to spread.
     forecast_value /= np.fmax(forecast_value @ fill_hm3 / max(dearest, 1e-9), 1.0)[:, None]
@@ -49,7 +49,7 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
 def _about_its_end(solution: StageSolution, next_state: Array, factor: float) -> tuple[Array, Array, Array, Array]:
     """The ending storage, its value, and the nearest cuts less that tangent."""
     future, end_hm3, value = solution.stage.future, solution.useful_end_hm3[0], solution.end_value[0]
-    heights = future.by_cut(end_hm3 + solution.bought_mw_months[0] * solution.stage.stages.fill_hm3, next_state)
+    heights = future.by_cut(end_hm3 + solution.bought_hm3[0], next_state)
     nearest = np.argsort(-heights, kind="stable")[:_CUTS]
     intercepts, slopes = np.zeros(_CUTS), np.zeros((_CUTS, len(value)))
     intercepts[: len(nearest)] = heights[nearest] - heights.max()

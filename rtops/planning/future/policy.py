@@ -14,7 +14,7 @@ from rtops.planning.ahead import demand_ahead
 from rtops.planning.future.equivalent import TrainingSystem, training_system
 from rtops.planning.future.future_cost import FutureCost, RiskMeasure
 from rtops.planning.future.inflow_process import InflowProcess, fit_inflow_process, states_after
-from rtops.planning.future.stage import Stage, Stages
+from rtops.planning.future.stage import Stage, StageModel
 from rtops.planning.future.training import Learner, TrainedPolicy, TrainingSpec
 from rtops.planning.model import priority
 from rtops.planning.model.inputs import PlanInputs
@@ -55,7 +55,7 @@ class Policy:
 
     def cost_ratio(self, stage: Stage) -> float:
         """What turns a stage's costs into the plan's. Each is scaled to the usual price of its own months."""
-        return self.inputs.cost_per_money / stage.stages.inputs.cost_per_money
+        return self.inputs.cost_per_money / stage.inputs.cost_per_money
 
     @cached_property
     def calendar(self) -> Index:
@@ -76,7 +76,7 @@ class Policy:
         if (key := (spec.key, month.number)) not in self._stages:
             future = spec.ending_cost(self._future_cost(month + 1))
             position, dearest = spec.calendar.index(month.number - 1), priority.dearest_water_value(spec.year)
-            self._stages[key] = self._years[spec.key].stage(position, future, dearest)
+            self._stages[key] = Stage(self._models[spec.key], position, future, dearest)
         return self._stages[key]
 
     def states_under(self, natural_m3s: Array) -> Array:
@@ -99,10 +99,10 @@ class Policy:
         return self.trained[month.year - self.inputs.window.months[0].year].future_cost(month.number - 1)
 
     @cached_property
-    def _years(self) -> dict[str, Stages]:
+    def _models(self) -> dict[str, StageModel]:
         years = self.inputs.window.months[-1].year - self.inputs.window.months[0].year + 1
         distinct = {spec.key: (spec, policy) for spec, policy in zip(self.specs[:years], self.trained, strict=False)}
-        return {key: spec.stages(policy) for key, (spec, policy) in distinct.items()}
+        return {key: spec.model(policy) for key, (spec, policy) in distinct.items()}
 
     @cached_property
     def _stages(self) -> dict[tuple[str, int], Stage]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from rtops.planning.future.future_cost import FutureCost, RiskMeasure
 from rtops.planning.future.inflow_process import InflowProcess
-from rtops.planning.future.stage import OperatingPoint, Stage, Stages
+from rtops.planning.future.stage import OperatingPoint, Stage, StageModel
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.objectives import energy_value
 from rtops.system.months import Month
@@ -80,8 +80,10 @@ class TrainingSpec:
     def calendar(self) -> list[int]:
         return [month.number - 1 for month in self.year.window.months]
 
-    def stages(self, policy: TrainedPolicy) -> Stages:
-        return Stages(self.year, OperatingPoint(policy.storage_hm3[self.calendar], policy.turbined_m3s[self.calendar]))
+    def model(self, policy: TrainedPolicy) -> StageModel:
+        return StageModel(
+            self.year, OperatingPoint(policy.storage_hm3[self.calendar], policy.turbined_m3s[self.calendar])
+        )
 
     def ending_cost(self, future: FutureCost) -> FutureCost:
         """A stored future cost as the month before pays it: in the units of the model, and discounted."""
@@ -104,21 +106,21 @@ class TrainingSpec:
         return self._backward(policy, on_step)[0]
 
     def _backward(self, later: TrainedPolicy, on_step: Callable[[], None]) -> tuple[TrainedPolicy, list[Stage]]:
-        stages, solved = self.stages(later), []
+        model, stages = self.model(later), []
         policy = later._replace(per_hm3=later.per_hm3.copy(), per_state=later.per_state.copy())
         for t, month in reversed(list(enumerate(self.calendar))):
-            solved.append(stages.stage(t, self.ending_cost(policy.future_cost((month + 1) % 12))))
-            cuts = self._cuts(solved[-1], month, later.trial_hm3[month], later.trial_state[month])
+            stages.append(Stage(model, t, self.ending_cost(policy.future_cost((month + 1) % 12))))
+            cuts = self._cuts(stages[-1], month, later.trial_hm3[month], later.trial_state[month])
             policy.per_hm3[month], policy.per_state[month] = (each / self.year.cost_per_money for each in cuts)
             on_step()
-        return policy, solved[::-1]
+        return policy, stages[::-1]
 
     def _cuts(self, stage: Stage, month: int, useful_hm3: Array, state: Array) -> tuple[Array, Array]:
         """One for each trial state. Each is solved under one opening, and the others borrow the best tangent."""
         to_inflow, to_state = self.inflows.openings(month)
         own = np.arange(len(state)) % len(to_inflow)
         natural_m3s, next_state = (np.einsum("tps,ts->tp", each[own], state) for each in (to_inflow, to_state))
-        per_hm3, per_m3s, per_next = stage.solve(useful_hm3, natural_m3s, next_state).planes()
+        per_hm3, per_m3s, per_next = stage.solve(useful_hm3, natural_m3s, next_state).tangents()
         per_state = per_m3s @ to_inflow + per_next @ to_state  # by opening and tangent
         costs = (useful_hm3 @ per_hm3.T)[:, None] + (state @ per_state.reshape(-1, 3).T).reshape(
             len(state), *per_state.shape[:2]
@@ -133,7 +135,7 @@ class TrainingSpec:
         self, policy: TrainedPolicy, stages: list[Stage], useful_hm3: Array, state: Array, random: np.random.Generator
     ) -> tuple[TrainedPolicy, Array, Array]:
         """The policy with new trial states and heads, and where its paths end."""
-        v, visited, points = stages[0].stages.problem.variables, [], []
+        v, visited, points = stages[0].variables, [], []
         for month, stage in enumerate(stages):
             visited.append(self._trials_near(useful_hm3, state, random))
             to_inflow, to_state = self.inflows.openings(month)

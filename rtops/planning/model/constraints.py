@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.variables import Variables
 from rtops.planning.solvers.program import Number
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
@@ -191,16 +192,18 @@ def _turbines_carry_minimum(v: Variables) -> Mask:
 
 
 def storage_slack(v: Variables, kind: str, where: Mask, side: str = "") -> Index:
-    return v.builder.slack(kind, where, np.inf, v.storage_scale_hm3, v.lateness, _worth_mw_months_per_hm3(v), side)
+    return v.builder.slack(
+        kind, where, np.inf, v.storage_scale_hm3, v.lateness, energy_at_stake(v.inputs) * v.urgency, side
+    )
 
 
 def _flow_slack(v: Variables, kind: str, where: Mask, upper_m3s: Number = np.inf) -> Index:
     to_hm3 = v.inputs.window.hm3_per_m3s
-    worth = _worth_mw_months_per_hm3(v) * to_hm3
-    return v.builder.slack(kind, where, upper_m3s, v.flow_scale_m3s, v.lateness * to_hm3, worth)
+    mw_months = energy_at_stake(v.inputs) * v.urgency * to_hm3
+    return v.builder.slack(kind, where, upper_m3s, v.flow_scale_m3s, v.lateness * to_hm3, mw_months)
 
 
-def _worth_mw_months_per_hm3(v: Variables) -> Array:
-    """What a hm³ could yield, with a floor so that water with no turbine below it still counts."""
-    worth = v.inputs.mw_months_per_hm3.max(axis=0)
-    return np.asarray(np.fmax(worth, 0.05 * (worth.max() or 1 / MEAN_MONTH_HM3_PER_M3S)) * v.urgency)
+def energy_at_stake(inputs: PlanInputs) -> Array:
+    """By plant: the MW-months that a hm³ could yield. Water with no turbine below it still counts for a little."""
+    per_hm3 = inputs.mw_months_per_hm3.max(axis=0)
+    return np.asarray(np.fmax(per_hm3, 0.05 * (per_hm3.max() or 1 / MEAN_MONTH_HM3_PER_M3S)))

@@ -21,7 +21,7 @@ from rtops.planning.model.period import define_periods
 from rtops.planning.model.problem import Problem
 from rtops.planning.operation.guideline import MONEY_KEY, START_KEY, Guideline
 from rtops.planning.operation.water_costs import LEAST_COST, mw_months_per_hm3_released, release_costs
-from rtops.planning.solvers.highs import LinearSolver
+from rtops.planning.solvers.highs import Infeasible, LinearSolver
 from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.lp import Start
 from rtops.planning.solvers.program import VIOLATED, Bounds, Solution, SolveFailed
@@ -32,7 +32,7 @@ from rtops.system.simulation import Operation
 # So reservoirs with like values share a change, in proportion to their size.
 _STEP_SHARES = np.array([0.01, 0.01, 0.02, 0.04, 0.08, 0.16, np.inf])
 _STEP_PREMIUMS = np.array([0.0, 0.015, 0.03, 0.06, 0.12, 0.24, 0.5])
-_SMALL_MOVE = 1e-4  # of a plant's flow: how far the guideline is moved to find its marginal gain
+_SMALL_MOVE = 2e-5  # of a plant's flow: how far the guideline is moved to find its marginal gain
 
 
 def operate_month(inputs: PlanInputs, guideline: Guideline, seen_hm3: Array) -> Operation:
@@ -98,7 +98,7 @@ class _Month:
         """By plant, what one more m³/s of release would gain. By column, the slack of the limits that are broken."""
         solution, breaches = self._within(_SMALL_MOVE, self._bounds), np.zeros(len(self._cost))
         if (solution.x[self._slacks] > VIOLATED).any():
-            breaches[self._slacks] = self._within(1e-3 * _SMALL_MOVE, self._bounds).x[self._slacks]
+            breaches[self._slacks] = self._within(_SMALL_MOVE / 100, self._bounds).x[self._slacks]
             solution = self._within(_SMALL_MOVE, replace(self._bounds, lower=np.fmax(self._bounds.lower, breaches)))
         return -_values(solution.duals, self._departures.rows[0]), breaches
 
@@ -112,7 +112,11 @@ class _Month:
         lower, upper, end = self._bounds.lower.copy(), self._bounds.upper.copy(), self.problem.variables.storage_end_hm3
         ends_hm3 = np.clip([planned_hm3, self.as_ordered.storage_end_hm3], lower[end], upper[end])
         lower[end], upper[end] = ends_hm3.min(axis=0), ends_hm3.max(axis=0)
-        unmended = self._solver.solve(self._cost, replace(self._bounds, lower=lower, upper=upper)).x
+        no_worse = np.where(breaches > 0, np.fmin(breaches + TOLERANCE, upper), upper)
+        try:  # first where the plan broke them, since a deficit costs the same in any load block
+            unmended = self._solver.solve(self._cost, replace(self._bounds, lower=lower, upper=no_worse)).x
+        except Infeasible:
+            unmended = self._solver.solve(self._cost, replace(self._bounds, lower=lower, upper=upper)).x
         accepted = np.where(breaches > 0, np.fmin(breaches, unmended), -np.inf)
         return replace(self._bounds, lower=np.clip(accepted, self._bounds.lower, self._bounds.upper))
 

@@ -76,12 +76,12 @@ def _ordered_month(
 ) -> Figures:
     """Releases are ordered on the expected inflow, and decided again only where the load or a limit asks for it."""
     stage = policy.stage(t)
-    inputs, v = stage.stages.inputs.period(stage.t), stage.stages.problem.variables
+    inputs, v = stage.inputs.period(stage.t), stage.variables
     empty_hm3, stores = inputs.window.cascade.column("min_storage_hm3"), inputs.window.cascade.has_reservoir
     if guideline is None:
         ordered = stage.solve(useful_hm3, expected_m3s, next_state)
         plants = {key: ordered.values(getattr(v, key)) for key in ("turbined_m3s", "spill_m3s", "storage_end_hm3")}
-        guideline = Guideline(inputs.window, plants | {"missing_m3s": ordered.values(stage.stages.problem.forgone_m3s)})
+        guideline = Guideline(inputs.window, plants | {"missing_m3s": ordered.values(stage.model.problem.forgone_m3s)})
     came = guideline.followed(empty_hm3 + useful_hm3 @ np.eye(len(stores))[stores], natural_m3s)
     figures = {"useful_hm3": (came.storage_end_hm3 - empty_hm3)[:, stores], "hydro_mw": came.generation_mw.sum(axis=1)}
     upset = np.any([margin.breach.any(axis=1) for margin in period_margins(inputs, came)], axis=0)
@@ -93,7 +93,7 @@ def _ordered_month(
 
 
 def _figures(solution: StageSolution) -> Figures:
-    inputs, v, t = solution.stage.stages.inputs, solution.stage.stages.problem.variables, solution.stage.t
+    inputs, v, t = solution.stage.inputs, solution.variables, solution.stage.t
     found = {
         "useful_hm3": solution.useful_end_hm3,
         "hydro_mw": np.fmax(solution.values(v.generation_mw).sum(axis=1), 0.0),

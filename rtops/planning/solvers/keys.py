@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Keys:
         assert len(set(names)) == len(names), "two families share a name"
         parts = []
         for position, (_, first_period, cells) in enumerate(families):
-            period, place = np.nonzero(cells.reshape(len(cells), -1))
+            period, place = np.divmod(np.flatnonzero(cells), prod(cells.shape[1:]) or 1)
             parts.append((np.full(len(period), position), period + first_period, place))
         return cls(names, *map(np.concatenate, zip(*parts, strict=True)))
 

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from rtops.planning.solvers.highs import new_highs, pass_model
-from rtops.planning.solvers.program import Bounds, SolveFailed
+from rtops.planning.solvers.program import Program, SolveFailed
 from rtops.system.series import Array
 
 
@@ -21,10 +21,10 @@ class Answers(NamedTuple):
     duals: Array
 
 
-def solve_each(matrix: Any, cost: Array, bounds: Bounds, parameters: Array) -> Answers:
-    """The first columns are fixed at each row of `parameters` in turn. Like rows in a row save pivots."""
+def solve_each(program: Program, parameters: Array) -> Answers:
+    """The first columns are fixed at each row of `parameters` in turn. Each solve starts from the last basis."""
     count, highs = parameters.shape[1], new_highs("simplex", presolve=False)
-    pass_model(highs, matrix, cost, bounds)
+    pass_model(highs, program.matrix.tocsc(), program.cost, program.bounds)
     fixed, found = np.arange(count, dtype=np.int32), []
     for values in parameters:
         highs.changeColsBounds(count, fixed, values, values)
@@ -34,7 +34,7 @@ def solve_each(matrix: Any, cost: Array, bounds: Bounds, parameters: Array) -> A
         solution = highs.getSolution()
         found.append((solution.col_dual[:count], solution.col_value, solution.row_dual))
     slopes, x, duals = map(np.array, zip(*found, strict=True))
-    return Answers(x @ cost, slopes, x, duals)
+    return Answers(x @ program.cost, slopes, x, duals)
 
 
 def _solve_afresh(highs: Any) -> None:

@@ -23,7 +23,7 @@ _OPEN_RANGE = 2.0  # times its scale: where the last segment of an unbounded arg
 class Piecewise:
     """The program's own rows and columns come first. `values` · x + `offset` gives its columns, curves included."""
 
-    matrix: sparse.csr_array
+    matrix: sparse.coo_array
     bounds: Bounds
     values: sparse.csr_array
     offset: Array
@@ -33,7 +33,7 @@ class Piecewise:
 
 def piecewise(program: Program, around: Array) -> Piecewise:
     """Each argument's line is drawn with the other arguments at `around`."""
-    size, rows = len(program.cost), program.matrix.shape[0]
+    size = len(program.cost)
     variables = np.flatnonzero(~program.is_curve)
     terms: list[tuple[Any, ...]] = [(variables, variables, np.ones(len(variables)))]
     links: list[tuple[Any, ...]] = [(variables[:0],) * 3]
@@ -65,7 +65,7 @@ def piecewise(program: Program, around: Array) -> Piecewise:
     values, own = assemble(terms, (size, size + len(most))), program.bounds
     shift = program.matrix @ offset
     return Piecewise(
-        matrix=sparse.vstack([program.matrix @ values, assemble(links, (len(start), size + len(most)))], format="csr"),
+        matrix=sparse.vstack([program.matrix @ values, assemble(links, (len(start), size + len(most)))], format="coo"),
         bounds=Bounds(
             np.concatenate([own.lower, np.zeros(len(most))]),
             np.concatenate([own.upper, most]),
@@ -75,7 +75,7 @@ def piecewise(program: Program, around: Array) -> Piecewise:
         values=values,
         offset=offset,
         column_period=np.concatenate([program.column_keys.period, period.repeat(_SEGMENTS)]),
-        row_period=np.concatenate([program.row_keys.period[:rows], period]),
+        row_period=np.concatenate([program.row_keys.period, period]),
     )
 
 
