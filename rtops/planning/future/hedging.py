@@ -12,46 +12,46 @@ from rtops.planning.model import priority
 from rtops.planning.model.hedge import Hedge
 from rtops.system.series import Array
 
-_CUTS = 12
+_CUTS = 12  # for each month: those nearest to the policy's path. More slow the NLP, and hardly move the plan
 
 
 def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
-    """The policy is run on the forecast, and each month keeps the cuts nearest to where it ends."""
-    inputs, natural_m3s = policy.inputs, policy.system.natural_m3s(policy.inputs.natural_m3s)
-    states, useful_hm3 = policy.states_under(natural_m3s), policy.start_hm3[None]
-    solved, months = [], []
-    for t in range(len(natural_m3s)):
-        solved.append(policy.stage(t).solve(useful_hm3, natural_m3s[t, None], states[t + 1, None]))
+    """The policy is run on the forecast, and each month keeps the future cost about where it ends."""
+    inputs, states = policy.inputs, policy.states_under(policy.forecast_m3s)
+    useful_hm3, solved = policy.start_hm3[None], []
+    for t, natural_m3s in enumerate(policy.forecast_m3s):
+        solved.append(policy.stage(t).solve(useful_hm3, natural_m3s[None], states[t + 1, None]))
         useful_hm3 = solved[-1].useful_end_hm3
-        months.append(_about_its_end(solved[-1], states[t + 1], policy.cost_ratio(solved[-1].stage)))
-    state_hm3, value, intercepts, slopes = map(np.array, zip(*months, strict=True))
+    ratio, model = np.array([[policy.cost_ratio(each.stage)] for each in solved]), solved[0].stage.model
+    value = ratio * np.vstack([each.end_value for each in solved])
 
-    fill_hm3, dearest = solved[0].stage.model.fill_hm3, priority.dearest_water_value(inputs)
-    start_value = np.array([each.start_value[0] * policy.cost_ratio(each.stage) for each in solved])
-    forecast_value = np.roll(start_value * inputs.discount, -1, axis=0) / inputs.discount
+    start_value = inputs.discount * ratio * np.vstack([each.start_value for each in solved])
+    forecast_value, dearest = np.roll(start_value, -1, axis=0) / inputs.discount, priority.dearest_water_value(inputs)
     # A shortfall on the forecast is left for the plan itself to see, and to spread.
-    forecast_value /= np.fmax(forecast_value @ fill_hm3 / max(dearest, 1e-9), 1.0)[:, None]
-    spare_value = (priority.shortfall_price(inputs) - dearest) / 3 + np.zeros(len(solved))
-    is_cascade = isinstance(policy.system, PlantByPlant) and not inputs.window.grid
+    forecast_value /= np.fmax(forecast_value @ model.fill_hm3 / max(dearest, 1e-9), 1.0)[:, None]
+
+    # The cuts of all months add up in a water value. Together they may not cut load, nor make water worthless.
+    share = np.append(np.full(len(solved) - 1, 1 / len(solved)), 1.0)[:, None, None]
+    spare = (priority.shortfall_price(inputs) - dearest) / 3 * model.mw_months_per_hm3
+    is_exact = isinstance(policy.system, PlantByPlant)
+    # The path of equivalent reservoirs is only approximate, so the plan is held to it loosely.
+    weight = ratio[..., None] * (1.0 if is_exact else share)
+    cuts = np.array([_nearest_cuts(each, state) for each, state in zip(solved, states[1:], strict=True)]) * weight
     return Hedge(
         weights=policy.system.weights,
-        fill_hm3=fill_hm3,
-        state_hm3=state_hm3,
+        state_hm3=np.vstack([each.useful_end_hm3 for each in solved]),
         value=value,
         forecast_value=forecast_value,
-        cut_intercepts=intercepts,
-        cut_slopes=slopes,
-        spare_value=spare_value,
-        first_orders=first_orders(policy, solved[0], scenarios_m3s) if is_cascade else None,
+        cut_intercepts=cuts[..., 0],
+        cut_slopes=np.clip(cuts[..., 1:], -share * spare, share * np.fmax(value, 0.0)[:, None]),
+        first_orders=first_orders(policy, solved[0], scenarios_m3s) if is_exact and not inputs.window.grid else None,
     )
 
 
-def _about_its_end(solution: StageSolution, next_state: Array, factor: float) -> tuple[Array, Array, Array, Array]:
-    """The ending storage, its value, and the nearest cuts less that tangent."""
-    future, end_hm3, value = solution.stage.future, solution.useful_end_hm3[0], solution.end_value[0]
-    heights = future.by_cut(end_hm3 + solution.bought_hm3[0], next_state)
-    nearest = np.argsort(-heights, kind="stable")[:_CUTS]
-    intercepts, slopes = np.zeros(_CUTS), np.zeros((_CUTS, len(value)))
-    intercepts[: len(nearest)] = heights[nearest] - heights.max()
-    slopes[: len(nearest)] = future.per_hm3[nearest] + solution.cut_value[0]
-    return end_hm3, factor * value, factor * intercepts, factor * slopes
+def _nearest_cuts(solution: StageSolution, next_state: Array) -> Array:
+    """Each row is a cut less the tangent: its height at the ending storage, and then its slopes."""
+    future = solution.stage.future
+    heights = future.by_cut((solution.useful_end_hm3 + solution.bought_hm3)[0], next_state)
+    cuts = np.column_stack([heights - heights.max(), future.per_hm3 + solution.cut_value])
+    nearest = cuts[np.argsort(-heights, kind="stable")[:_CUTS]]
+    return np.pad(nearest, ((0, _CUTS - len(nearest)), (0, 0)))

@@ -89,10 +89,10 @@ class Policy:
         month, surprise = self.calendar[t], state - self.states[t]
         more_m3s = surprise @ self.inflows.expected_m3s[month].T
         next_state = self.states[t + 1] + surprise @ self.inflows.expected_transitions[month].T
-        return np.fmax(self._forecast_m3s[t] + more_m3s, 0.0), np.fmax(next_state, 0.0)
+        return np.fmax(self.forecast_m3s[t] + more_m3s, 0.0), np.fmax(next_state, 0.0)
 
     @cached_property
-    def _forecast_m3s(self) -> Array:
+    def forecast_m3s(self) -> Array:
         return self.system.natural_m3s(self.inputs.natural_m3s)
 
     def _future_cost(self, month: Month) -> FutureCost:

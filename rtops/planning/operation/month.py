@@ -123,7 +123,9 @@ class _Month:
     def _cost_of_leaving(self, gain_per_m3s: Array) -> Array:
         inputs, cost = self.inputs, self._cost.copy()
         mw_months = mw_months_per_hm3_released(inputs) * inputs.window.hm3_per_m3s[0]
-        rising = release_costs(inputs, self.guideline)[:, None] * _STEP_PREMIUMS + LEAST_COST / 4
+        own_cost = release_costs(inputs, self.guideline)
+        usual_cost = np.average(own_cost, weights=mw_months * self.problem.variables.storage_scale_hm3)
+        rising = np.fmax(own_cost, usual_cost)[:, None] * _STEP_PREMIUMS + LEAST_COST / 4
         is_free = inputs.window.cascade.has_reservoir & np.isnan(self.seen_hm3)
         for columns, sign in ((self._departures.above, 1.0), (self._departures.below, -1.0)):
             per_m3s = np.fmax(sign * gain_per_m3s, 0.0)[:, None] + rising * mw_months[:, None]
