@@ -91,10 +91,10 @@ class EquivalentReservoirs:
 
     def natural_m3s(self, real_m3s: Array) -> Array:
         """The energy in these flows, less what is lost and what no turbine or reservoir could take."""
-        flood_m3s = np.fmax(self._least_outflow_m3s(real_m3s, _ABSORBED_SHARE) - self._turbine_m3s, 0.0)
-        usable_m3s, passing_m3s = np.fmax(real_m3s - self._loss_m3s - flood_m3s, 0.0), self._passing_m3s(real_m3s)
+        least_m3s = self._least_outflow_m3s(real_m3s)
+        passing_m3s, controlled_m3s = np.fmin(least_m3s, self._turbine_m3s), real_m3s - self._loss_m3s - least_m3s
         return np.concatenate(
-            [self._total_mw(np.fmax(usable_m3s - passing_m3s, 0.0)), self._total_mw(passing_m3s)], axis=-1
+            [self._total_mw(np.fmax(controlled_m3s, 0.0)), self._total_mw(passing_m3s)], axis=-1
         )
 
     def window(self, real: Window) -> Window:
@@ -102,9 +102,10 @@ class EquivalentReservoirs:
         blank = window_of(Case("", self.cascade, Series(real.months[0], np.empty(0))), real.months[0], len(real.months))
         mean_m3s = self.typical.natural_m3s[[month.number - 1 for month in real.months]]
         turbine_m3s = self._usable_turbine_m3s(real)
-        passing_m3s = np.fmin(self._passing_m3s(mean_m3s), turbine_m3s)
+        passing_m3s = np.fmin(self._least_outflow_m3s(mean_m3s), turbine_m3s)
         most_m3s = np.clip(mean_m3s - self._loss_m3s + self._stock_m3s, passing_m3s, turbine_m3s)
-        least_m3s = np.clip(np.fmax(real.min_outflow_m3s, real.min_turbine_m3s), passing_m3s, most_m3s)
+        asked_m3s = np.fmax(np.fmax(real.min_outflow_m3s, real.min_turbine_m3s), real.min_generation_mw / np.fmax(self._rate, 1e-9))
+        least_m3s = np.clip(self._least_outflow_m3s(mean_m3s, np.fmin(asked_m3s, most_m3s)), passing_m3s, most_m3s)
         most_mw = np.hstack([self._total_mw(most_m3s - passing_m3s), self._total_mw(turbine_m3s)])
         empty_hm3 = real.cascade.column("min_storage_hm3")
 
@@ -180,16 +181,12 @@ class EquivalentReservoirs:
                 power_mw = power_mw * np.where(groups.plant_factors[k] > 0, np.clip(share, 0.0, 1.0)[:, None], 1.0)
         return np.asarray(power_mw / np.fmax(self._rate, 1e-9))
 
-    def _passing_m3s(self, real_m3s: Array) -> Array:
-        """What a plant's turbines get even if the reservoirs above it begin empty and hold back all they can."""
-        return np.fmin(self._least_outflow_m3s(real_m3s, 1.0), self._turbine_m3s)
-
-    def _least_outflow_m3s(self, real_m3s: Array, room_share: float) -> Array:
-        """If every reservoir has this share of its useful storage free, and fills it."""
+    def _least_outflow_m3s(self, real_m3s: Array, asked_m3s: Array | float = 0.0) -> Array:
+        """If every reservoir holds back as much as it can in a month, but releases at least what is asked."""
         real = self.typical.window.cascade
-        room_m3s = room_share * real.useful_storage_hm3 / MEAN_MONTH_HM3_PER_M3S
-        gain_m3s = real.local_inflow_m3s(real_m3s - self._loss_m3s)
-        return route(real, gain_m3s, lambda i, arriving_m3s: np.fmax(arriving_m3s - room_m3s[i], 0.0))[1]
+        room_m3s = _ABSORBED_SHARE * real.useful_storage_hm3 / MEAN_MONTH_HM3_PER_M3S
+        gain_m3s, asked_m3s = np.broadcast_arrays(real.local_inflow_m3s(real_m3s - self._loss_m3s), asked_m3s)
+        return route(real, gain_m3s, lambda i, arriving_m3s: np.fmax(arriving_m3s - room_m3s[i], asked_m3s[..., i]))[1]
 
     def _total_mw(self, flow_m3s: Array) -> Array:
         return np.asarray((flow_m3s * self._rate) @ self._members)

@@ -12,6 +12,7 @@ from rtops.planning.model import priority
 from rtops.planning.model.hedge import Hedge
 from rtops.system.series import Array
 
+_MOST_HEAD_GAIN = 1.1  # of a water value, in one month: that of a small lake with a low dam
 _CUTS = 12  # for each month: those nearest to the policy's path. More slow the NLP, and hardly move the plan
 
 
@@ -26,13 +27,13 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
     value = ratio * np.vstack([each.end_value for each in solved])
 
     start_value = inputs.discount * ratio * np.vstack([each.start_value for each in solved])
-    forecast_value, dearest = np.roll(start_value, -1, axis=0) / inputs.discount, priority.dearest_water_value(inputs)
-    # A shortfall on the forecast is left for the plan itself to see, and to spread.
-    forecast_value /= np.fmax(forecast_value @ model.fill_hm3 / max(dearest, 1e-9), 1.0)[:, None]
+    # What a limit adds to it in the next month is left for the plan itself to see, which knows the limit exactly.
+    most_value = _MOST_HEAD_GAIN * np.fmax(value, np.roll(value, -1, axis=0))
+    forecast_value = np.fmin(np.roll(start_value, -1, axis=0) / inputs.discount, most_value)
 
     # The cuts of all months add up in a water value. Together they may not cut load, nor make water worthless.
     share = np.append(np.full(len(solved) - 1, 1 / len(solved)), 1.0)[:, None, None]
-    spare = (priority.shortfall_price(inputs) - dearest) / 3 * model.mw_months_per_hm3
+    spare = (priority.shortfall_price(inputs) - priority.dearest_water_value(inputs)) / 3 * model.mw_months_per_hm3
     is_exact = isinstance(policy.system, PlantByPlant)
     # The path of equivalent reservoirs is only approximate, so the plan is held to it loosely.
     weight = ratio[..., None] * (1.0 if is_exact else share)

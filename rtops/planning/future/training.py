@@ -30,6 +30,7 @@ _JITTER = 0.1
 _STATE_JITTER = 0.1
 _FAR = 0.4
 _WETNESS_RANGE = 0.55, 1.2
+_SPREAD = 0.1, 8
 _SEED = 0
 
 
@@ -137,7 +138,7 @@ class TrainingSpec:
         """The policy with new trial states and heads, and where its paths end."""
         v, visited, points = stages[0].variables, [], []
         for month, stage in enumerate(stages):
-            visited.append(self._trials_near(useful_hm3, state, random))
+            visited.append(self._spread_by_value(policy.future_cost(month), stage.model, useful_hm3, state, random))
             to_inflow, to_state = self.inflows.openings(month)
             drawn = random.permutation(max(_PATHS, len(to_inflow)))[:_PATHS] % len(to_inflow)
             natural_m3s, state = (np.einsum("tps,ts->tp", each[drawn], state) for each in (to_inflow, to_state))
@@ -151,6 +152,17 @@ class TrainingSpec:
         )
         moved = TrainedPolicy(policy.per_hm3, policy.per_state, trial_hm3, trial_state, storage_hm3, turbined_m3s)
         return moved, useful_hm3, state
+
+    def _spread_by_value(self, future, model, useful_hm3, state, random):
+        if not _SPREAD:
+            return self._trials_near(useful_hm3, state, random)
+        many = [self._trials_near(useful_hm3, state, random) for _ in range(8)]
+        useful_hm3, state = map(np.vstack, zip(*many, strict=True))
+        value = -(future.per_hm3 @ model.fill_hm3)[future.by_cut(useful_hm3, state).argmax(axis=1)] * self.year.cost_per_money
+        _, bins, counts = np.unique(np.floor(2 * np.log2(np.clip(value, *_SPREAD))), return_inverse=True, return_counts=True)
+        chance = 1 / counts[bins]
+        chosen = random.choice(len(value), self._trial_count, replace=False, p=chance / chance.sum())
+        return useful_hm3[chosen], state[chosen]
 
     def _trials_near(self, useful_hm3: Array, state: Array, random: np.random.Generator) -> tuple[Array, Array]:
         """Around the paths' states. Some are far emptier and drier, as real droughts have been."""
