@@ -136,7 +136,7 @@ def with_ledger_records(case: Case, ledger: Ledger) -> Case:
 def _under_deck(case: Case, files: dict[str, str]) -> Case:
     """A deck replaces what came from an earlier deck. The user's own limits, demand, title and grid stay."""
     deck = case_from_files(files)
-    own_limits = tuple(x for x in case.limits if not x.from_deck and x.plant in (None, *deck.cascade.ids))
+    own_limits = tuple(x for x in case.limits if not x.from_deck and x.plants <= set(deck.cascade.ids))
     merged = replace(
         deck,
         name=deck.name if case.deck_scope else case.name,

@@ -16,10 +16,10 @@ from forecasts.mean import FEWEST_SCENARIOS
 from rtops.errors import InputError
 from rtops.language import tr
 from rtops.planning.ahead import forecast_from, history_before
+from rtops.planning.banded import solve_in_bands
 from rtops.planning.future.hedging import hedge_of
 from rtops.planning.future.policy import Policy, policy_for
 from rtops.planning.future.training import Learner, train_all
-from rtops.planning.methods import solve
 from rtops.planning.model.horizon import HorizonEnd, StorageTarget, WaterValue
 from rtops.planning.model.problem import Problem, build_problem
 from rtops.planning.plan import Plan, plan_of
@@ -59,7 +59,7 @@ class PlanRequest:
 def plan_month(request: PlanRequest) -> Plan:
     began = perf_counter()
     problem, forecast, policy, notes = problem_for(request)
-    plan = plan_of(request.case, request.state, forecast, policy, problem, solve(problem))
+    plan = plan_of(request.case, request.state, forecast, policy, *solve_in_bands(problem))
     return replace(plan, notes=(*notes, *remarks_on(request.case, plan)), solve_seconds=perf_counter() - began)
 
 

@@ -37,10 +37,10 @@ class Solved:
 
 def solve(problem: Problem) -> Solved:
     try:
-        start = _by_lp(problem)
+        start = by_lp(problem)
         if priority.surcharge_is_idle(problem, start.solution):
             problem = replace(problem, surcharges_deficit=False)
-            start = _by_lp(problem)
+            start = by_lp(problem)
     except SolveFailed as failure:
         raise SolverError(f"no solver gave a plan: {failure}") from failure
     first = outcome_of(problem, start.solution)
@@ -66,7 +66,7 @@ def _with_bounded_duals(problem: Problem, outcome: Outcome, lp: Solution) -> Out
     return replace(outcome, solution=replace(outcome.solution, duals=duals))
 
 
-def _by_lp(problem: Problem, around: Array | None = None) -> Start:
+def by_lp(problem: Problem, around: Array | None = None) -> Start:
     """With `around`, limits are checked at the heads and lake areas of that earlier solution."""
     program = problem.program
     solver = LinearSolver(program, problem.inputs.settings.lp_solver, is_network=not problem.inputs.window.grid)
@@ -143,7 +143,7 @@ def _corrected(problem: Problem, best: Outcome) -> Outcome:
         if not best.breaches.any():
             break
         try:
-            before, latest = latest, outcome_of(problem, _by_lp(problem, around=latest.solution.x).solution)
+            before, latest = latest, outcome_of(problem, by_lp(problem, around=latest.solution.x).solution)
         except SolveFailed:
             break
         if _ranked_breaches(problem, latest) < _ranked_breaches(problem, best):

@@ -57,8 +57,9 @@ def inputs_for(
     """What the model is given for these inflows from this state, and notes on the demand."""
     demand, notes = demand_ahead(case, state.month, settings)
     typical_of = history.natural_m3s if len(history.natural_m3s) else natural_m3s
+    window = window_of(case, state.month, settings.months, settings.head_at, settings.max_drawdown_fraction)
     inputs = PlanInputs(
-        window=window_of(case, state.month, settings.months, settings.head_at, settings.max_drawdown_fraction),
+        window=window.at_storage(state.storage_hm3),  # for the later months, only a first guess
         start_hm3=state.storage_hm3,
         natural_m3s=natural_m3s,
         mean_natural_m3s=monthly_means_m3s(typical_of, history.first_index).mean(axis=0),

@@ -25,7 +25,8 @@ _LEAST_KNOWN_SHARE = 0.9  # of the maximum stored energy: a new reservoir has no
 def context_of(case: Case, plan: Plan, past_storage_hm3: Series | None = None) -> Any:
     """As `rtops.store.context.PlanContext` reads it. `past_storage_hm3` is at months' ends, and beats the records."""
     first, case = plan.months[0], case.before(plan.months[0])
-    window = window_of(case, first, len(plan.months), plan.settings.head_at)
+    start_hm3 = np.vstack([plan.state.storage_hm3, plan.plants["storage_end_hm3"][:-1]])
+    window = window_of(case, first, len(plan.months), plan.settings.head_at).at_storage(start_hm3)
     history = case.inflows_m3s if len(case.inflows_m3s.values) else Series(first, plan.plants["natural_inflow_m3s"])
     means_m3s = monthly_means_m3s(history.values, history.first.index)
     storage = Series(first - 1, plan.state.storage_hm3[None])

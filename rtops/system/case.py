@@ -90,7 +90,7 @@ class Case:
             demand=self.demand if len(keep) == len(self.cascade) else {},
             grid=self.grid if len(keep) == len(self.cascade) else None,
             subsystem_records=self.subsystem_records if len(keep) == len(self.cascade) else {},
-            limits=tuple(limit for limit in self.limits if limit.plant is None or limit.plant in plant_ids),
+            limits=tuple(limit for limit in self.limits if limit.plants <= plant_ids),
         )
 
     def basin(self, plant_id: str) -> Case:

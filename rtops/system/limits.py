@@ -35,11 +35,40 @@ LIMIT_NAMES = (
 )
 
 
+# The limits that may depend on storage, and the field of a window that each tightens.
+BANDED_FIELDS = {"max_storage_hm3": "flood_control_hm3"} | {
+    name: name
+    for name in (
+        "min_storage_hm3",
+        "min_outflow_m3s",
+        "max_outflow_m3s",
+        "min_turbine_m3s",
+        "max_turbine_m3s",
+        "capacity_mw",
+        "min_generation_mw",
+    )
+}
+
+
+@dataclass(frozen=True)
+class StorageRange:
+    """Of a reservoir's useful storage as a month begins. With no `plant`, it is the limit's own."""
+
+    plant: str | None = None
+    from_pct: float | None = None
+    below_pct: float | None = None
+
+    def edges_hm3(self, cascade: Cascade) -> tuple[Array, Array]:
+        """For every plant. A range from 0% also holds below the minimum storage."""
+        low, high = (cascade.storage_hm3(np.array(pct or 0.0)) for pct in (self.from_pct, self.below_pct))
+        return low if self.from_pct else low - np.inf, high + np.inf if self.below_pct is None else high
+
+
 @dataclass(frozen=True)
 class Limit:
     """A value for one plant or all, in some calendar months or all, between two dates or always.
 
-    A `value` of NaN lifts what an earlier row set.
+    A `value` of NaN lifts what an earlier row set. A row with a `condition` adds to the others while that holds.
     """
 
     name: str
@@ -49,10 +78,16 @@ class Limit:
     first: Month | None = None
     last: Month | None = None
     from_deck: bool = False  # so the next deck replaces it
+    condition: StorageRange | None = None
 
     @property
     def period(self) -> Period:
         return Period(self.calendar_months, self.first, self.last)
+
+    @property
+    def plants(self) -> set[str]:
+        """Those that it names."""
+        return {plant for plant in (self.plant, self.condition and self.condition.plant) if plant}
 
     @property
     def specificity(self) -> tuple[bool, ...]:
@@ -61,11 +96,11 @@ class Limit:
 
 
 def resolve(limits: Iterable[Limit], cascade: Cascade, months: tuple[Month, ...]) -> dict[str, Array]:
-    """Each limit by month and plant, NaN where none is set. Percentages become hm³."""
+    """Each limit by month and plant, NaN where none is set. Percentages become hm³. Conditions are for `Bands`."""
     indices = np.array([month.index for month in months])
     tables: dict[str, Array] = defaultdict(lambda: np.full((len(months), len(cascade)), np.nan))
     covered: dict[Period, Mask] = {}
-    for limit in sorted(limits, key=lambda limit: limit.specificity):
+    for limit in sorted((limit for limit in limits if not limit.condition), key=lambda limit: limit.specificity):
         when = limit.period
         if when not in covered:
             covered[when] = when.holds(indices)

@@ -110,6 +110,10 @@ class Cascade:
     def storage_hm3(self, useful_pct: Array) -> Array:
         return self.column("min_storage_hm3") + useful_pct / 100 * self.useful_storage_hm3
 
+    def with_useful_hm3(self, by_reservoir_hm3: Array) -> Array:
+        """Every plant's storage, from the useful storages of the reservoirs alone."""
+        return np.asarray(self.column("min_storage_hm3") + by_reservoir_hm3 @ np.eye(len(self))[self.has_reservoir])
+
     def from_upstream(self, flow: Array) -> Array:
         """For each plant, the sum over the plants directly above it."""
         total = np.zeros_like(flow)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from rtops.system.bands import Bands, bands_of
 from rtops.system.case import Case
 from rtops.system.grid.window import GridWindow, grid_window_of
 from rtops.system.limits import SYSTEM_TARGET, resolve
@@ -43,6 +45,7 @@ class Window:
     min_generation_mw: Array
     tailrace_level_m: Array  # NaN where the curve holds
     grid: GridWindow | None
+    bands: Bands  # they are in the limits above only after `at_storage`
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,6 +66,17 @@ class Window:
         """The most, by the plant's own bound and by flood control."""
         return np.fmin(self.flood_control_hm3, self.cascade.column("max_storage_hm3"))
 
+    def at_storage(self, start_hm3: Array) -> Window:
+        """With the limits that these starting storages set. They are by plant, or by period or outcome and plant."""
+        return self.in_bands(self.bands.applying(start_hm3))
+
+    def in_bands(self, applying: Mask) -> Window:
+        if not self.bands:
+            return self
+        limits: dict[str, Any] = self.bands.limits(applying)
+        limits["max_turbine_m3s"] = np.where(limits["capacity_mw"] > 0, limits["max_turbine_m3s"], 0.0)
+        return replace(self, **limits)
+
     def floor_from_hm3(self, start_hm3: Array) -> Array:
         """The least storage that the drawdown limit allows too."""
         return np.fmax(self.floor_hm3, start_hm3 - self.max_drawdown_hm3)
@@ -75,7 +89,9 @@ class Window:
             if isinstance(values := getattr(self, field.name), np.ndarray)
         }
         months, physics = tuple(self.months[t] for t in positions), self.physics.mapped(lambda each: each[positions])
-        return replace(self, **by_period, months=months, physics=physics, grid=None)
+        return replace(
+            self, **by_period, months=months, physics=physics, grid=None, bands=self.bands.periods(positions)
+        )
 
     def lasting(self, hours: Array) -> Window:
         """With periods of these lengths. Evaporation and the drawdown limit are amounts, so they go with the length."""
@@ -102,27 +118,31 @@ def window_of(
 
     delta = limit("max_drawdown_fraction", 1.0 if max_drawdown_fraction is None else max_drawdown_fraction)
     capacity_mw = limit("capacity_mw", cascade.column("capacity_mw"))
+    banded = {
+        "min_storage_hm3": limit("min_storage_hm3", -np.inf),
+        "flood_control_hm3": limit("max_storage_hm3", np.inf),
+        "min_outflow_m3s": limit("min_outflow_m3s", 0.0),
+        "max_outflow_m3s": limit("max_outflow_m3s", np.inf),
+        "min_turbine_m3s": limit("min_turbine_m3s", cascade.column("min_turbine_m3s")),
+        "max_turbine_m3s": np.where(capacity_mw > 0, limit("max_turbine_m3s", cascade.column("max_turbine_m3s")), 0.0),
+        "capacity_mw": capacity_mw,
+        "min_generation_mw": limit("min_generation_mw", 0.0),
+    }
     return Window(
         cascade=cascade,
         months=months,
         hours=np.array([month.hours for month in months]),
         physics=physics_of(cascade, months, limits["forebay_level_m"], limits["tailrace_level_m"]),
         ending_share=1.0 if head_at == "end" else 0.5,
-        min_storage_hm3=limit("min_storage_hm3", -np.inf),
-        flood_control_hm3=limit("max_storage_hm3", np.inf),
         target_storage_hm3=limits["target_storage_hm3"],
         system_target_storage_hm3=limits[SYSTEM_TARGET][:, 0],
         max_drawdown_hm3=np.where((delta < 1) & cascade.has_reservoir, delta * cascade.useful_storage_hm3, np.inf),
-        min_outflow_m3s=limit("min_outflow_m3s", 0.0),
-        max_outflow_m3s=limit("max_outflow_m3s", np.inf),
-        min_turbine_m3s=limit("min_turbine_m3s", cascade.column("min_turbine_m3s")),
-        max_turbine_m3s=np.where(capacity_mw > 0, limit("max_turbine_m3s", cascade.column("max_turbine_m3s")), 0.0),
-        capacity_mw=capacity_mw,
         has_turbines=_has_turbines(case, months),
         withdrawal_m3s=limit("withdrawal_m3s", 0.0),
-        min_generation_mw=limit("min_generation_mw", 0.0),
         tailrace_level_m=limits["tailrace_level_m"],
         grid=grid_window_of(case.grid, cascade, months) if case.grid else None,
+        bands=bands_of(case.limits, cascade, months, banded),
+        **banded,
     )
 
 

@@ -24,11 +24,15 @@ def with_plant_ids(case: Case, new_ids: Mapping[str, str]) -> Case:
         )
         for plant in case.cascade.plants
     )
+    limits = tuple(
+        replace(x, plant=new(x.plant), condition=x.condition and replace(x.condition, plant=new(x.condition.plant)))
+        for x in case.limits
+    )
     grid = case.grid
     return replace(
         case,
         cascade=Cascade(plants),
-        limits=tuple(replace(limit, plant=new(limit.plant)) for limit in case.limits),
+        limits=limits,
         deck_scope=WHOLE_SYSTEM if case.deck_scope == WHOLE_SYSTEM else new(case.deck_scope),
         grid=grid and replace(grid, groups=tuple(replace(term, plant=new(term.plant)) for term in grid.groups)),
     )

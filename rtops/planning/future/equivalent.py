@@ -55,7 +55,7 @@ class PlantByPlant:
 
     def stored_mw_months(self, inputs: PlanInputs, useful_hm3: Array) -> Array:
         """The sector's stored energy by scenario, month and real plant, from this system's useful storages."""
-        return inputs.stored_energy.mw_months(self.cascade.column("min_storage_hm3") + useful_hm3 @ self.weights)
+        return inputs.stored_energy.mw_months(self.cascade.with_useful_hm3(useful_hm3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +93,19 @@ class EquivalentReservoirs:
         """The energy in these flows, less what is lost and what no turbine or reservoir could take."""
         least_m3s = self._least_outflow_m3s(real_m3s)
         passing_m3s, controlled_m3s = np.fmin(least_m3s, self._turbine_m3s), real_m3s - self._loss_m3s - least_m3s
-        return np.concatenate(
-            [self._total_mw(np.fmax(controlled_m3s, 0.0)), self._total_mw(passing_m3s)], axis=-1
-        )
+        return np.concatenate([self._total_mw(np.fmax(controlled_m3s, 0.0)), self._total_mw(passing_m3s)], axis=-1)
 
     def window(self, real: Window) -> Window:
         """A limit on flow or power is the sum of the plants' own, less what passes in a mean month."""
+        real = real.at_storage(self.typical.start_hm3)
         blank = window_of(Case("", self.cascade, Series(real.months[0], np.empty(0))), real.months[0], len(real.months))
         mean_m3s = self.typical.natural_m3s[[month.number - 1 for month in real.months]]
         turbine_m3s = self._usable_turbine_m3s(real)
         passing_m3s = np.fmin(self._least_outflow_m3s(mean_m3s), turbine_m3s)
         most_m3s = np.clip(mean_m3s - self._loss_m3s + self._stock_m3s, passing_m3s, turbine_m3s)
-        asked_m3s = np.fmax(np.fmax(real.min_outflow_m3s, real.min_turbine_m3s), real.min_generation_mw / np.fmax(self._rate, 1e-9))
+        asked_m3s = np.fmax(
+            np.fmax(real.min_outflow_m3s, real.min_turbine_m3s), real.min_generation_mw / np.fmax(self._rate, 1e-9)
+        )
         least_m3s = np.clip(self._least_outflow_m3s(mean_m3s, np.fmin(asked_m3s, most_m3s)), passing_m3s, most_m3s)
         most_mw = np.hstack([self._total_mw(most_m3s - passing_m3s), self._total_mw(turbine_m3s)])
         empty_hm3 = real.cascade.column("min_storage_hm3")

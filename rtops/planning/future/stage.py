@@ -20,9 +20,18 @@ from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.parametric import Answers, solve_each
 from rtops.planning.solvers.piecewise import piecewise
 from rtops.system.series import Array, Index
+from rtops.system.tailrace import NO_LIMIT_M3S
 
-_RELIEF_COST = 2.5  # times the dearest limit's price, which puts it above the last step of a shortfall
+_RELIEF_COST = 2.0  # times the dearest limit's price, so that it is the last resort
 _ROOM_TO_BUY = 1.01  # of the maximum stored energy: just past full, so that full lakes never meet this bound
+_SOFT_LIMITS = {  # by a window's field: the family of rows that states it
+    "min_storage_hm3": "min_storage",
+    "flood_control_hm3": "flood_control",
+    "min_outflow_m3s": "min_outflow",
+    "max_outflow_m3s": "max_outflow",
+    "min_turbine_m3s": "min_turbine",
+    "min_generation_mw": "min_generation",
+}
 
 
 class OperatingPoint(NamedTuple):
@@ -36,7 +45,13 @@ class StageModel:
     """The months of `inputs` as one LP with broken-line heads. Its storages and inflows are only stand-ins."""
 
     def __init__(self, inputs: PlanInputs, point: OperatingPoint) -> None:
-        periods = define_periods(inputs)
+        bands = inputs.window.bands
+        # Every band of a soft limit is stated, and a stage eases those that its starting storage does not set.
+        stated = bands.applying(inputs.start_hm3) | np.isin(bands.fields, list(_SOFT_LIMITS))
+        periods = define_periods(inputs := replace(inputs, window=inputs.window.in_bands(stated)))
+        self.eased = sorted(
+            {each for each in zip(bands.fields, bands.plant.tolist(), strict=True) if each[0] in _SOFT_LIMITS}
+        )
         if not inputs.may_have_surplus:  # none on the stand-in inflows, but others may bring one
             ties.keep_water(periods.variables)
         self.inputs, self.problem = inputs, Problem.of(periods, [])
@@ -57,7 +72,7 @@ class StageModel:
 
 
 class Stage:
-    """Month `t` of the model. Its parameters are the useful storages, the inflows, and the next state of the inflows.
+    """Month `t` of the model. Its parameters are the useful storages, the inflows, their next state, and the bands.
 
     With `dearest_water_value`, energy can be bought for the future at that price, so that water is worth no more.
     """
@@ -69,7 +84,10 @@ class Stage:
         self.start = self._parameters("start", len(model.range_hm3))
         self.inflow = self._parameters("inflow", len(cascade))
         self.next_state = self._parameters("next_state", future.per_state.shape[1])
+        self.easing = self._parameters("easing", len(model.eased))
         self._copy_the_month()
+        for column, (field, i) in zip(self.easing, model.eased, strict=True):
+            self._builder.add(self.rows[model.problem.program.row_keys.find(_SOFT_LIMITS[field], t, i)], column)
         balances = self.rows[model.problem.balance_rows[t]]
         to_local_hm3 = cascade.local_inflow_m3s(np.eye(len(cascade))) * self.inputs.window.hm3_per_m3s[t]
         self._builder.add(balances, self.inflow[:, None], -to_local_hm3)
@@ -79,11 +97,23 @@ class Stage:
 
     def solve(self, useful_hm3: Array, natural_m3s: Array, next_state: Array) -> StageSolution:
         """Once for each row of the three."""
-        parameters = np.hstack([useful_hm3, natural_m3s - self.inputs.natural_m3s[self.t], next_state])
+        parameters = np.hstack(
+            [useful_hm3, natural_m3s - self.inputs.natural_m3s[self.t], next_state, self._eased_by(useful_hm3)]
+        )
         water_hm3 = useful_hm3.sum(axis=1) + natural_m3s.max(axis=1) * self.inputs.window.hm3_per_m3s[self.t]
         order = np.argsort(water_hm3, kind="stable")
         answers = solve_each(self.program, parameters[order])
         return StageSolution(self, Answers(*(each[np.argsort(order)] for each in answers)))
+
+    def _eased_by(self, useful_hm3: Array) -> Array:
+        """By solve: how far each limit of `model.eased` is from the tightest of its bands."""
+        if not self.model.eased:
+            return np.zeros((len(useful_hm3), 0))
+        stated = self.inputs.window.periods(np.array([self.t]))
+        own = stated.at_storage(stated.cascade.with_useful_hm3(useful_hm3))
+        with np.errstate(invalid="ignore"):  # neither may have a limit in this month
+            gaps = [np.abs(getattr(own, field)[:, i] - getattr(stated, field)[:, i]) for field, i in self.model.eased]
+        return np.nan_to_num(np.column_stack(gaps), posinf=NO_LIMIT_M3S)
 
     def _parameters(self, name: str, count: int) -> Index:
         return self._builder.variables(name, np.zeros(count), 0.0, 1.0)
@@ -134,6 +164,18 @@ class Stage:
         builder.add(self.cuts[:, None], self.next_state, -future.per_state)
 
 
+class Tangents(NamedTuple):
+    """By tangent: the slopes by useful storage, by inflow, and by the next state, which has the intercept too.
+
+    `in_bands` is what each adds under the bands of each solve, by solve and tangent.
+    """
+
+    per_hm3: Array
+    per_m3s: Array
+    per_state: Array
+    in_bands: Array
+
+
 @dataclass(frozen=True, eq=False)
 class StageSolution:
     """Arrays are by solve. Costs are undiscounted."""
@@ -179,16 +221,14 @@ class StageSolution:
         """The same, held to the dearest water value."""
         return self.cut_value + self.answers.duals[:, self.stage.room] * self.stage.model.mw_months_per_hm3
 
-    def tangents(self) -> tuple[Array, Array, Array]:
-        """Of the stage's cost: the slopes by useful storage, by inflow, and by the next state, with the intercept.
-
-        Only bounds differ between solves, so each tangent lies below the cost in every state.
-        """
+    def tangents(self) -> Tangents:
+        """Only bounds differ between solves, so each tangent lies below the stage's cost in every state."""
         stage, slopes = self.stage, self.answers.slopes
         per_m3s, per_state = slopes[:, stage.inflow], slopes[:, stage.next_state]
         at_parameters = (slopes * self.answers.x[:, : slopes.shape[1]]).sum(axis=1)
         per_state[:, 0] += self.answers.cost - at_parameters - per_m3s @ stage.inputs.natural_m3s[stage.t]
-        return slopes[:, stage.start], per_m3s, per_state
+        in_bands = self.answers.x[:, stage.easing] @ slopes[:, stage.easing].T
+        return Tangents(slopes[:, stage.start], per_m3s, per_state, in_bands)
 
     @cached_property
     def _x(self) -> Array:

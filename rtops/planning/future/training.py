@@ -121,14 +121,15 @@ class TrainingSpec:
         to_inflow, to_state = self.inflows.openings(month)
         own = np.arange(len(state)) % len(to_inflow)
         natural_m3s, next_state = (np.einsum("tps,ts->tp", each[own], state) for each in (to_inflow, to_state))
-        per_hm3, per_m3s, per_next = stage.solve(useful_hm3, natural_m3s, next_state).tangents()
+        per_hm3, per_m3s, per_next, in_bands = stage.solve(useful_hm3, natural_m3s, next_state).tangents()
         per_state = per_m3s @ to_inflow + per_next @ to_state  # by opening and tangent
-        costs = (useful_hm3 @ per_hm3.T)[:, None] + (state @ per_state.reshape(-1, 3).T).reshape(
+        costs = (useful_hm3 @ per_hm3.T + in_bands)[:, None] + (state @ per_state.reshape(-1, 3).T).reshape(
             len(state), *per_state.shape[:2]
         )
         best = costs.argmax(axis=2)
         weights = self.risk.weights(np.take_along_axis(costs, best[..., None], axis=2)[..., 0])[..., None]
         cut_per_state = (weights * per_state[np.arange(len(to_inflow)), best]).sum(axis=1)
+        cut_per_state[:, 0] += (weights[..., 0] * np.take_along_axis(in_bands, best, axis=1)).sum(axis=1)
         cut_per_state[:, 0] -= cut_per_state.sum(axis=1).mean()  # only differences matter, and sums would grow
         return (weights * per_hm3[best]).sum(axis=1), cut_per_state
 
@@ -158,8 +159,13 @@ class TrainingSpec:
             return self._trials_near(useful_hm3, state, random)
         many = [self._trials_near(useful_hm3, state, random) for _ in range(8)]
         useful_hm3, state = map(np.vstack, zip(*many, strict=True))
-        value = -(future.per_hm3 @ model.fill_hm3)[future.by_cut(useful_hm3, state).argmax(axis=1)] * self.year.cost_per_money
-        _, bins, counts = np.unique(np.floor(2 * np.log2(np.clip(value, *_SPREAD))), return_inverse=True, return_counts=True)
+        value = (
+            -(future.per_hm3 @ model.fill_hm3)[future.by_cut(useful_hm3, state).argmax(axis=1)]
+            * self.year.cost_per_money
+        )
+        _, bins, counts = np.unique(
+            np.floor(2 * np.log2(np.clip(value, *_SPREAD))), return_inverse=True, return_counts=True
+        )
         chance = 1 / counts[bins]
         chosen = random.choice(len(value), self._trial_count, replace=False, p=chance / chance.sum())
         return useful_hm3[chosen], state[chosen]

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtops.planning.model.constraints import SHORTFALL_COSTS
 from rtops.planning.model.grid.prices import below_deficit_per_mwh
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.problem import Problem
@@ -73,8 +74,13 @@ def priced_cost(problem: Problem) -> tuple[Array, float]:
     Learning needs prices, since a penalty that dwarfs all else would make any risk of paying it decide the policy.
     """
     inputs, order = problem.inputs, _order(problem)
-    shortfall = shortfall_price(inputs)
-    prices = {kind: shortfall * _PRICE_STEP ** (order.index("demand") - rank) for rank, kind in enumerate(order)}
+    first = last = shortfall_price(inputs)
+    if "cost" in inputs.shares:
+        last = float(inputs.grid.deficit_cost_per_mwh.max()) * inputs.cost_per_money
+    if (inputs.demand["demand_mw"] > 0).any():
+        last = max(last, first * SHORTFALL_COSTS[-1])
+    ranks = {kind: order.index("demand") - k for k, kind in enumerate(order)}
+    prices = {kind: (last if rank > 0 else first) * _PRICE_STEP**rank for kind, rank in ranks.items()}
     if "cost" in inputs.shares:
         prices |= _priced_penalties(replace(problem, surcharges_deficit=False))[0]
     cost = problem.program.cost.copy()

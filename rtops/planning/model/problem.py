@@ -50,13 +50,17 @@ class Problem(Periods):
         return float(weighted_cost(self.inputs, operation).sum() + sum(charged))
 
 
-def build_problem(inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | None = None) -> Problem:
+def build_problem(
+    inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | None = None, pull: ties.BandPull | None = None
+) -> Problem:
     periods = define_periods(inputs)
     v, ends_on_the_hedge = periods.variables, hedge is not None and isinstance(horizon_end, WaterValue)
     if inputs.may_have_surplus:
         ties.steady_releases(v)
     held_objectives(v, periods.objectives)
     charges = [] if ends_on_the_hedge else horizon_end.define(v, energy_value(inputs))
+    if pull:
+        charges += pull.define(v)
     if hedge:
         charges += hedge.define(v, ends_on_the_hedge)
     return replace(Problem.of(periods, charges, horizon_end), hedge=hedge)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
+from rtops.planning.model.constraints import energy_at_stake
 from rtops.planning.model.objectives import Objective
-from rtops.planning.model.variables import Variables
+from rtops.planning.model.variables import Charges, Variables
+from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.program import sum_of_squares
 from rtops.system.series import Array
 
@@ -18,6 +21,7 @@ HEAD_PREFERENCE = 0.05
 KEEPING_REWARD = 3e-4  # for each month in store
 # For a change in release as large as the mean flow. In the NLP it grows with the square.
 CHANGE_COST, BARE_DAM_CHANGE_COST = 3e-4, 3e-3
+_BAND_ROOM = 1e-3  # of useful storage: kept from a band's edge, so that the solver's tolerance cannot cross it
 
 
 def keep_water(v: Variables) -> None:
@@ -51,6 +55,27 @@ def steady_releases(v: Variables) -> None:
         change = builder.variables(name, 0.0, np.inf, usual_m3s, where)
         builder.add(rows, change, sign)
         builder.charge(change, cost_per_m3s)
+
+
+@dataclass(frozen=True, eq=False)
+class BandPull:
+    """A cost on starting a month outside the bands that these storages set, by month and plant."""
+
+    start_hm3: Array
+    cost_per_mw_month: float
+
+    def define(self, v: Variables) -> Charges:
+        inputs, builder, charges = v.inputs, v.builder, []
+        low_hm3, high_hm3 = inputs.window.bands.range_hm3(self.start_hm3)
+        room_hm3 = _BAND_ROOM * v.storage_scale_hm3
+        for side, edge_hm3, sign in (("low", low_hm3, 1.0), ("high", high_hm3, -1.0)):
+            least_hm3 = np.fmin(sign * edge_hm3 + room_hm3, sign * self.start_hm3)[1:]
+            rows = builder.rows(f"band {side}", least_hm3, np.inf, np.isfinite(least_hm3))
+            outside = builder.variables(f"outside_band {side}", 0.0, np.inf, v.storage_scale_hm3, rows != ABSENT)
+            builder.add(rows, v.storage_start_hm3[1:], sign)
+            builder.add(rows, outside)
+            charges.append((outside, self.cost_per_mw_month * inputs.discount[:-1] * energy_at_stake(inputs)))
+        return charges
 
 
 def _stake_per_hm3(v: Variables) -> Array:

@@ -79,8 +79,10 @@ class _Month:
     def solved(self) -> Solution | None:
         """None if the observed storages leave the model no answer. The guideline then stands."""
         plants, program = self.guideline.plants, self.problem.program
-        forecast = replace(self.inputs, start_hm3=plants[START_KEY], natural_m3s=plants["natural_inflow_m3s"][None])
-        planned = _Month(forecast, self.guideline, self.guideline.followed(forecast.start_hm3, forecast.natural_m3s))
+        start_hm3, natural_m3s = plants[START_KEY], plants["natural_inflow_m3s"][None]
+        guideline = replace(self.guideline, window=self.inputs.window.at_storage(start_hm3))
+        forecast = replace(self.inputs, window=guideline.window, start_hm3=start_hm3, natural_m3s=natural_m3s)
+        planned = _Month(forecast, guideline, guideline.followed(start_hm3, natural_m3s))
         try:
             gain_per_m3s, planned_breaches = planned.at_the_margin()
             places = program.column_keys.positions_in(planned.problem.program.column_keys)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,12 +77,18 @@ def _ordered_month(
     """Releases are ordered on the expected inflow, and decided again only where the load or a limit asks for it."""
     stage = policy.stage(t)
     inputs, v = stage.inputs.period(stage.t), stage.variables
-    empty_hm3, stores = inputs.window.cascade.column("min_storage_hm3"), inputs.window.cascade.has_reservoir
+    cascade = inputs.window.cascade
+    empty_hm3, stores, start_hm3 = (
+        cascade.column("min_storage_hm3"),
+        cascade.has_reservoir,
+        cascade.with_useful_hm3(useful_hm3),
+    )
+    inputs = replace(inputs, window=inputs.window.at_storage(start_hm3))
     if guideline is None:
         ordered = stage.solve(useful_hm3, expected_m3s, next_state)
         plants = {key: ordered.values(getattr(v, key)) for key in ("turbined_m3s", "spill_m3s", "storage_end_hm3")}
         guideline = Guideline(inputs.window, plants | {"missing_m3s": ordered.values(stage.model.problem.forgone_m3s)})
-    came = guideline.followed(empty_hm3 + useful_hm3 @ np.eye(len(stores))[stores], natural_m3s)
+    came = guideline.followed(start_hm3, natural_m3s)
     figures = {"useful_hm3": (came.storage_end_hm3 - empty_hm3)[:, stores], "hydro_mw": came.generation_mw.sum(axis=1)}
     upset = np.any([margin.breach.any(axis=1) for margin in period_margins(inputs, came)], axis=0)
     upset |= figures["hydro_mw"] > inputs.demand["total_demand_mw"] + TOLERANCE

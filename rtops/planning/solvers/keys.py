@@ -33,6 +33,10 @@ class Keys:
             parts.append((np.full(len(period), position), period + first_period, place))
         return cls(names, *map(np.concatenate, zip(*parts, strict=True)))
 
+    def find(self, name: str, period: int, place: int) -> Index:
+        """The position of this key, as an array that is empty if there is none."""
+        return np.flatnonzero((self.family == self.names.index(name)) & (self.period == period) & (self.place == place))
+
     def positions_in(self, earlier: Keys, periods_later: int = 0) -> Index:
         """Where each key stands among those of a program that began some periods earlier, or ABSENT."""
         families = np.array([earlier.names.index(name) if name in earlier.names else ABSENT for name in self.names])

@@ -87,7 +87,8 @@ class MonthBasis:
 
     def _breaches(self, operation: Operation) -> float:
         """The plants that miss a limit on storage or outflow by over 1%."""
-        window, end_hm3, outflow_m3s = self.window, operation.storage_end_hm3, operation.outflow_m3s
+        window = self.window.at_storage(operation.storage_start_hm3)
+        end_hm3, outflow_m3s = operation.storage_end_hm3, operation.outflow_m3s
         margin_hm3 = 0.01 * window.cascade.useful_storage_hm3 + 1
         outside = (end_hm3 > window.flood_control_hm3 + margin_hm3) | (end_hm3 < window.min_storage_hm3 - margin_hm3)
         outside |= (outflow_m3s < 0.99 * window.min_outflow_m3s) | (outflow_m3s > 1.01 * window.max_outflow_m3s)

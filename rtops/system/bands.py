@@ -1,0 +1,90 @@
+"""Limits that hold only while a reservoir starts the period within some range of its storage."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtops.system.limits import BANDED_FIELDS, Limit, StorageRange, resolve
+from rtops.system.months import Month
+from rtops.system.plants import Cascade
+from rtops.system.series import Array, Index, Mask
+
+_ROUNDING_HM3 = 1e-6  # so that a lake given as exactly 60% is in the band that begins at 60%
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Each band is one limit of a window at one plant, under one range of the storage of `reservoir`.
+
+    `values` is by period and band, with NaN where it is not in force. `otherwise` has those limits without any band.
+    """
+
+    fields: tuple[str, ...]
+    plant: Index
+    reservoir: Index
+    from_hm3: Array
+    below_hm3: Array
+    values: Array
+    otherwise: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.fields)
+
+    def periods(self, positions: Index) -> Bands:
+        otherwise = {field: limit[positions] for field, limit in self.otherwise.items()}
+        return replace(self, values=self.values[positions], otherwise=otherwise)
+
+    def applying(self, start_hm3: Array) -> Mask:
+        """By period and band, from the starting storages by period and plant."""
+        storage_hm3 = start_hm3[..., self.reservoir]
+        return np.asarray((self.from_hm3 <= storage_hm3) & (storage_hm3 < self.below_hm3) & ~np.isnan(self.values))
+
+    def limits(self, applying: Mask) -> dict[str, Array]:
+        """By field, period and plant. The tightest value wins."""
+        values = np.where(applying, self.values, np.nan)
+        found = {field: limit + np.zeros((len(values), 1)) for field, limit in self.otherwise.items()}
+        for field, i, value in zip(self.fields, self.plant, values.T, strict=True):
+            found[field][:, i] = (np.fmax if field.startswith("min_") else np.fmin)(found[field][:, i], value)
+        return found
+
+    def range_hm3(self, start_hm3: Array) -> tuple[Array, Array]:
+        """By period and plant: the lowest starting storage that is under the same bands, and the lowest above them."""
+        low_hm3, high_hm3 = np.full(start_hm3.shape, -np.inf), np.full(start_hm3.shape, np.inf)
+        for k, i in enumerate(self.reservoir):
+            for edge_hm3 in (self.from_hm3[k], self.below_hm3[k]):
+                in_force, is_above = ~np.isnan(self.values[:, k]), start_hm3[:, i] >= edge_hm3
+                low_hm3[:, i] = np.where(in_force & is_above, np.fmax(low_hm3[:, i], edge_hm3), low_hm3[:, i])
+                high_hm3[:, i] = np.where(in_force & ~is_above, np.fmin(high_hm3[:, i], edge_hm3), high_hm3[:, i])
+        return low_hm3, high_hm3
+
+
+def bands_of(
+    limits: Iterable[Limit], cascade: Cascade, months: tuple[Month, ...], fields: Mapping[str, Array]
+) -> Bands:
+    """Among the rows of one range, the more specific wins, as among those with none. `fields` are the window's."""
+    by_range: dict[StorageRange, list[Limit]] = defaultdict(list)
+    for limit in limits:
+        if limit.condition:
+            by_range[limit.condition].append(replace(limit, condition=None))
+    found: list[tuple[str, int, int, float, float, Array]] = []
+    for condition, rows in by_range.items():
+        from_hm3, below_hm3 = (edges - _ROUNDING_HM3 for edges in condition.edges_hm3(cascade))
+        for name, values in resolve(rows, cascade, months).items():
+            for i in np.flatnonzero(~np.isnan(values).all(axis=0)).tolist():
+                k = cascade.position[condition.plant] if condition.plant else i
+                if cascade.has_reservoir[k]:
+                    found.append((BANDED_FIELDS[name], i, k, from_hm3[k], below_hm3[k], values[:, i]))
+    names, plant, reservoir, low, high, by_band = zip(*found, strict=True) if found else [()] * 6
+    return Bands(
+        fields=names,
+        plant=np.array(plant, dtype=int),
+        reservoir=np.array(reservoir, dtype=int),
+        from_hm3=np.array(low),
+        below_hm3=np.array(high),
+        values=np.array(by_band).reshape(len(found), len(months)).T,
+        otherwise=dict(fields) if found else {},
+    )
