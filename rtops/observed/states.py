@@ -15,7 +15,7 @@ from rtops.observed.in_force import Spell, spells_of
 from rtops.observed.known_case import KnownCase
 from rtops.observed.versions import CaseVersion
 from rtops.planning.cycle import PlanRequest, plan_month
-from rtops.planning.operation.guideline import MONEY_KEY, ORDER_KEY, PLANT_KEYS, START_KEY
+from rtops.planning.operation.guideline import MONEY_KEY, ORDER_KEY, PLANT_KEYS, START_KEY, TRANSFER_KEY
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state, with_observed_storage
 from rtops.store import plans, renames
@@ -157,6 +157,12 @@ class StateTracer:
         }
         if all(plant.ordered_outflow_m3s is not None for plant in plan.plants.values()):
             planned[ORDER_KEY] = np.array([plant.ordered_outflow_m3s if plant else 0.0 for plant in plants])
+        ids, new_ids = case.cascade.ids, renames.new_ids(self.ledger)
+        flows_m3s = {
+            (new_ids.get(x.source, x.source), new_ids.get(x.sink, x.sink)): x.flow_m3s[0] for x in plan.transfers
+        }
+        arcs = zip(*case.cascade.transfer_arcs, strict=True)
+        planned[TRANSFER_KEY] = np.array([flows_m3s.get((ids[source], ids[sink]), 0.0) for source, sink in arcs])
         return planned | {START_KEY: state_from(case, Month.parse(plan.months[0]), opening).storage_hm3}
 
 

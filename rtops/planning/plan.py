@@ -17,7 +17,7 @@ from rtops.planning.model.horizon import HorizonEnd
 from rtops.planning.model.margins import Violation, binding_limits, violations_of
 from rtops.planning.model.objectives import OBJECTIVES
 from rtops.planning.model.problem import Problem
-from rtops.planning.operation.guideline import ORDER_KEY, START_KEY, Guideline
+from rtops.planning.operation.guideline import ORDER_KEY, START_KEY, TRANSFER_KEY, Guideline
 from rtops.planning.operation.outlook import Outlook, outlook_of
 from rtops.planning.operation.water_costs import load_following
 from rtops.planning.settings import Method, PlanSettings
@@ -54,7 +54,8 @@ class Plan:
     plant_subsystems: dict[str, str | None]
     grid: GridPlan | None
     outlook: Outlook | None
-    ordered_m3s: Array  # by plant: what it releases in the first month, unless it fills or empties
+    transfers_m3s: dict[tuple[str, str], Array]  # by the plants that each leaves and reaches, and by month
+    guideline: Mapping[str, Array]  # the first month, under the keys of `Guideline.plants`
     load_following: dict[str, list[Any]]  # by JSON key and plant, for the first month
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
@@ -69,14 +70,6 @@ class Plan:
     @property
     def energy_avg_mw(self) -> float:
         return self.objectives["energy"][0]
-
-    @property
-    def guideline(self) -> dict[str, Array]:
-        """The first month, by plant."""
-        return {name: values[0] for name, values in self.plants.items()} | {
-            START_KEY: self.state.storage_hm3,
-            ORDER_KEY: self.ordered_m3s,
-        }
 
     def plant_table(self) -> pd.DataFrame:
         """One row for each month and plant."""
@@ -150,13 +143,17 @@ class Plan:
                     "storage_source": self.state.sources[i],
                     **{key: values[i] for key, values in by_plant.items()},
                     "binding": self.binding[i],
-                    ORDER_KEY: as_json(self.ordered_m3s[i]),
+                    ORDER_KEY: as_json(self.guideline[ORDER_KEY][i]),
                     **{key: values[i] for key, values in self.load_following.items()},
                     **({"subsystem": self.plant_subsystems[plant]} if self.grid else {}),
                 }
                 for i, (plant, name) in enumerate(self.plant_names.items())
             },
             "system": {name: as_json(values) for name, values in self.system.items()},
+            "transfers": [
+                {"source": source, "sink": sink, "flow_m3s": as_json(flow_m3s)}
+                for (source, sink), flow_m3s in self.transfers_m3s.items()
+            ],
             "hedged": self.forecast.hedge,
             "outlook": self.outlook and self.outlook.to_dict(),
             "violations": self._violations(),
@@ -206,7 +203,10 @@ def plan_of(
         **water_values(problem, duals),
     }
     grid = grid_plan_of(problem, operation, duals)
-    first_month = {key: by_month[0] for key, by_month in plants.items()} | {START_KEY: state.storage_hm3}
+    first_month = {key: by_month[0] for key, by_month in plants.items()} | {
+        START_KEY: state.storage_hm3,
+        TRANSFER_KEY: operation.transfer_m3s[0],
+    }
     guideline = Guideline(window.periods(np.array([0])), first_month)
     guideline = guideline.with_orders(problem.hedge.first_orders if problem.hedge else None)
     outlook = policy and outlook_of(policy, guideline, operation, forecast.scenarios_m3s)
@@ -251,6 +251,10 @@ def plan_of(
         plant_subsystems={plant.id: plant.subsystem for plant in cascade.plants},
         grid=grid,
         outlook=outlook,
-        ordered_m3s=guideline.ordered_m3s,
+        transfers_m3s={
+            (cascade.ids[source], cascade.ids[sink]): operation.transfer_m3s[:, k]
+            for k, (source, sink) in enumerate(zip(*cascade.transfer_arcs, strict=True))
+        },
+        guideline=guideline.plants,
         load_following=load_following(inputs, guideline),
     )

@@ -139,6 +139,12 @@ class LineRecord(_Record):
     max_mw: Monthly
 
 
+class TransferRecord(_Record):
+    source: str
+    sink: str
+    flow_m3s: Monthly
+
+
 class OutlookRecord(_Record):
     """Figures by month, under their JSON keys."""
 
@@ -176,6 +182,7 @@ class PlanRecord(_Record):
     thermals: dict[str, ThermalRecord] = {}
     interchange: list[LineRecord] = []
     blocks: dict[str, BlockRecord] = {}
+    transfers: list[TransferRecord] = []
     hedged: bool | None = None
     outlook: OutlookRecord | None = None
     issued: str = ""

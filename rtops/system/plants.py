@@ -1,13 +1,32 @@
-"""Plants, and the cascade that joins them."""
+"""Plants, and the arcs that join them.
+
+Each plant's turbines and spillway lead to the plant below it, so those arcs form rivers. A transfer may lead anywhere.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from rtops.system.series import Array, Index, Mask
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """An arc from a plant's lake to another's, beside its turbines and spillway."""
+
+    to: str
+    max_m3s: float
+
+
+class Arcs(NamedTuple):
+    """The positions of the plants that each leaves and reaches. A `sink` of -1 is the sea."""
+
+    source: Index
+    sink: Index
 
 
 @dataclass(frozen=True)
@@ -41,6 +60,7 @@ class Plant:
     stored_energy_cap_pct: float = 100.0  # of useful storage: the most that counts at plants of other subsystems
     stored_energy_downstream: str | None = None  # in place of `downstream`, for stored energy alone
     gauge: int | None = None
+    transfers: tuple[Transfer, ...] = ()
 
     @property
     def label(self) -> str:
@@ -49,7 +69,7 @@ class Plant:
 
 @dataclass(frozen=True)
 class Cascade:
-    """Plants in the case's own order, on one or more rivers with no cycle."""
+    """Plants in the case's own order, on one or more rivers. Only transfers can make a cycle."""
 
     plants: tuple[Plant, ...]
 
@@ -74,6 +94,33 @@ class Cascade:
         """The plants that flow into another, and the plant that each flows into."""
         upper = np.flatnonzero(self.downstream >= 0)
         return upper, self.downstream[upper]
+
+    @cached_property
+    def river_arcs(self) -> Arcs:
+        """By plant: those of its turbines, and of its spillway."""
+        return Arcs(np.arange(len(self)), self.downstream)
+
+    @cached_property
+    def transfers(self) -> tuple[Transfer, ...]:
+        return tuple(transfer for plant in self.plants for transfer in plant.transfers)
+
+    @cached_property
+    def transfer_arcs(self) -> Arcs:
+        """In the order of `transfers`."""
+        source = np.repeat(np.arange(len(self)), [len(plant.transfers) for plant in self.plants])
+        return Arcs(source, np.array([self.position[transfer.to] for transfer in self.transfers], dtype=int))
+
+    def transferred_in(self, by_transfer: Array) -> Array:
+        """For each plant, what the transfers bring it, less what they take."""
+        plants = np.arange(len(self))
+        source, sink = (ends[:, None] == plants for ends in self.transfer_arcs)
+        return np.asarray(by_transfer @ (1.0 * sink - source))
+
+    @cached_property
+    def is_regulated(self) -> Mask:
+        """Where a plan has a say in the flow: at or below a reservoir, or either end of a transfer."""
+        has_say = self.has_reservoir | np.isin(np.arange(len(self)), np.concatenate(self.transfer_arcs))
+        return self.sum_above(1.0 * has_say) > 0
 
     @cached_property
     def top_down(self) -> tuple[int, ...]:

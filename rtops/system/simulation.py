@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtops.system.grid.dispatch import Dispatch
+from rtops.system.plants import Cascade
 from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
@@ -37,6 +38,7 @@ class Operation:
     head_m: Array
     evaporation_m3s: Array
     missing_m3s: Array
+    transfer_m3s: Array  # by month and transfer
     dispatch: Dispatch | None = None  # with a grid
 
     @property
@@ -57,12 +59,14 @@ def simulate(
     floor_hm3: Array | None = None,
     ceiling_hm3: Array | None = None,
     forgone_m3s: Array | None = None,
+    transfer_m3s: Array | float = 0.0,
     expected_hm3: Array | None = None,
 ) -> Operation:
     """Release `outflow_m3s`, turbines first: less where storage would pass the floor, more at the ceiling.
 
     The floor and ceiling default to the plant's storage bounds. `forgone_m3s` is withdrawal that is not taken.
-    `expected_hm3`, a guess at each month's mean storage, only saves time.
+    `expected_hm3`, a guess at each month's mean storage, only saves time. A transfer comes before its plant's outflow,
+    and is cut only where there is no water for it.
 
     If `start_hm3` has rows, they are not months that follow each other, but outcomes of the window's one period.
     """
@@ -75,14 +79,27 @@ def simulate(
     gain_hm3 = local_gain_m3s(cascade, natural_m3s, window.withdrawal_m3s - forgone) * to_hm3
     asked_hm3 = np.fmax(outflow_m3s, 0.0) * to_hm3
     evaporation = window.physics.evaporation_hm3(start_hm3 if expected_hm3 is None else expected_hm3)
+    transfer_hm3 = np.zeros((len(gain_hm3), len(cascade.transfers))) + transfer_m3s * to_hm3
     # Evaporation depends on the storage that it helps to decide, but weakly, so a few passes settle it.
     for _ in range(_MOST_PASSES):
-        end, released, missing = _follow_releases(window, start_hm3, gain_hm3 - evaporation, asked_hm3, floor, ceiling)
+        net_hm3 = gain_hm3 - evaporation + cascade.transferred_in(transfer_hm3)
+        end, released, missing = _follow_releases(window, start_hm3, net_hm3, asked_hm3, floor, ceiling)
         begin = _starting_hm3(start_hm3, end)
         used, evaporation = evaporation, window.physics.evaporation_hm3((begin + end) / 2)
-        if np.abs(evaporation - used).max() < _EVAPORATION_TOLERANCE_HM3:
+        carried_hm3, transfer_hm3 = transfer_hm3, _within_reach_hm3(cascade, transfer_hm3, missing)
+        if np.abs(evaporation - used).max() < _EVAPORATION_TOLERANCE_HM3 and (transfer_hm3 == carried_hm3).all():
             break
-    return operate(window, begin, end, released / to_hm3, used / to_hm3, missing / to_hm3 + forgone)
+    operation = operate(window, begin, end, released / to_hm3, used / to_hm3, missing / to_hm3 + forgone)
+    return replace(operation, transfer_m3s=carried_hm3 / to_hm3)
+
+
+def _within_reach_hm3(cascade: Cascade, transfer_hm3: Array, missing_hm3: Array) -> Array:
+    """Each transfer, less its share of the water that is missing at its source."""
+    source = cascade.transfer_arcs.source
+    leaving_hm3 = transfer_hm3 @ (source[:, None] == source)
+    return np.asarray(
+        transfer_hm3 * np.clip(1 - missing_hm3[:, source] / np.fmax(leaving_hm3, _ROUNDING_HM3), 0.0, 1.0)
+    )
 
 
 def operate(
@@ -100,9 +117,8 @@ def operate(
     spill = outflow_m3s - turbined
     head_m = physics.head_m(storage_hm3, turbined, spill)
     rate = np.where(window.max_turbine_m3s > 0, head_m * physics.productivity_mw_per_m3s_m, 0.0)
-    return Operation(
-        begin_hm3, end_hm3, turbined, spill, rate * turbined, rate * spill, head_m, evaporation_m3s, missing_m3s
-    )
+    flows = turbined, spill, rate * turbined, rate * spill, head_m, evaporation_m3s, missing_m3s
+    return Operation(begin_hm3, end_hm3, *flows, np.zeros((len(outflow_m3s), len(window.cascade.transfers))))
 
 
 def full_power_m3s(window: Window, storage_hm3: Array) -> Array:
@@ -124,7 +140,8 @@ def held_to(window: Window, operation: Operation, generation_mw: Array) -> Opera
 
 def _operate_again(window: Window, operation: Operation) -> Operation:
     storages = operation.storage_start_hm3, operation.storage_end_hm3
-    return operate(window, *storages, operation.outflow_m3s, operation.evaporation_m3s, operation.missing_m3s)
+    again = operate(window, *storages, operation.outflow_m3s, operation.evaporation_m3s, operation.missing_m3s)
+    return replace(again, transfer_m3s=operation.transfer_m3s)
 
 
 def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) -> float:
@@ -132,6 +149,7 @@ def balance_error_hm3(window: Window, natural_m3s: Array, operation: Operation) 
     cascade, outflow = window.cascade, operation.outflow_m3s
     losses = window.withdrawal_m3s + operation.evaporation_m3s - operation.missing_m3s
     net_m3s = cascade.local_inflow_m3s(natural_m3s) + cascade.from_upstream(outflow) - outflow - losses
+    net_m3s += cascade.transferred_in(operation.transfer_m3s)
     return float(np.abs(operation.storage_end_hm3 - operation.storage_start_hm3 - net_m3s * window.hm3_per_m3s).max())
 
 

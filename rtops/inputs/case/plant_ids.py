@@ -20,6 +20,7 @@ def with_plant_ids(case: Case, new_ids: Mapping[str, str]) -> Case:
             plant,
             id=new_ids.get(plant.id, plant.id),
             downstream=new(plant.downstream),
+            transfers=tuple(replace(x, to=new_ids.get(x.to, x.to)) for x in plant.transfers),
             stored_energy_downstream=new(plant.stored_energy_downstream),
         )
         for plant in case.cascade.plants

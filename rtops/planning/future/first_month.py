@@ -36,7 +36,8 @@ def first_orders(policy: Policy, on_forecast: StageSolution, scenarios_m3s: Arra
     states = policy.states_under(scenarios_m3s)[:, 1]
     sample = evenly_by_rank(states[:, 1], min(_MOST_INFLOWS, len(states)))
     future = on_forecast.stage.future.times(policy.cost_ratio(on_forecast.stage))
-    outcomes = _Outcomes(inputs, scenarios_m3s[sample, 0], states[sample], future, policy.risk)
+    transfer_m3s = on_forecast.values(problem.variables.transfer_m3s)
+    outcomes = _Outcomes(inputs, transfer_m3s, scenarios_m3s[sample, 0], states[sample], future, policy.risk)
 
     # A pattern search from the policy's own releases, since the cost has a kink wherever a lake fills.
     v, window = problem.variables, inputs.window
@@ -50,7 +51,8 @@ def first_orders(policy: Policy, on_forecast: StageSolution, scenarios_m3s: Arra
         ordered_m3s, step = tried_m3s[best], step if best else step / 6
         if step < _LAST_STEP:
             break
-    return FirstOrders(ordered_m3s, outcomes.run(inputs.natural_m3s, ordered_m3s[None]).outflow_m3s[0])
+    planned = outcomes.run(inputs.natural_m3s, ordered_m3s[None])
+    return FirstOrders(ordered_m3s, planned.outflow_m3s[0], planned.transfer_m3s[0])
 
 
 def _moves_m3s(cascade: Cascade, usual_m3s: Array) -> Array:
@@ -66,6 +68,7 @@ class _Outcomes:
     """The inflows that the one period of `inputs` may bring, each with the state that it leaves."""
 
     inputs: PlanInputs
+    transfer_m3s: Array
     natural_m3s: Array
     next_states: Array
     future: FutureCost
@@ -87,4 +90,11 @@ class _Outcomes:
     def run(self, natural_m3s: Array, ordered_m3s: Array) -> Operation:
         window, start_hm3 = self.inputs.window, self.inputs.start_hm3
         bounds = {"floor_hm3": window.floor_from_hm3(start_hm3), "ceiling_hm3": window.ceiling_hm3}
-        return simulate(window, np.broadcast_to(start_hm3, natural_m3s.shape), natural_m3s, ordered_m3s, **bounds)
+        return simulate(
+            window,
+            np.broadcast_to(start_hm3, natural_m3s.shape),
+            natural_m3s,
+            ordered_m3s,
+            transfer_m3s=self.transfer_m3s,
+            **bounds,
+        )

@@ -32,10 +32,9 @@ def water_balance(v: Variables) -> tuple[Index, Index]:
     builder.add(rows, v.storage_end_hm3)
     builder.add(rows, v.storage_start_hm3, -1.0)
     builder.add(rows, v.evaporation_hm3)
-    upper, lower = cascade.links
-    for release in (v.turbined_m3s, v.spill_m3s):
-        builder.add(rows, release, to_hm3)
-        builder.add(rows[:, lower], release[:, upper], -to_hm3)
+    for flow_m3s, (source, sink) in v.flows_m3s:
+        builder.add(rows[:, source], flow_m3s, to_hm3)
+        builder.add(rows[:, sink[sink >= 0]], flow_m3s[:, sink >= 0], -to_hm3)
 
     # Losses may find no water to take. The slack never exceeds the loss, so it cannot be a source.
     most_evaporation_m3s = np.fmax(evaporation(inputs.lowest_hm3), evaporation(inputs.fullest_hm3)) / to_hm3
@@ -79,26 +78,31 @@ def _shortfall_costs(v: Variables) -> Array:
 
 
 class Departures(NamedTuple):
-    """The columns are by plant and step."""
+    """By release, and the columns by step too. `plant` is where each release leaves."""
 
+    plant: Index
     rows: Index
     above: Index
     below: Index
 
 
-def departures(v: Variables, outflow_m3s: Array, step_m3s: Array) -> Departures:
-    """How far each reservoir's outflow in the first period is from this one."""
-    builder, stores = v.builder, v.inputs.window.cascade.has_reservoir[None]
-    rows = builder.rows("departure", outflow_m3s, outflow_m3s, stores)
-    builder.add(rows, v.turbined_m3s[:1])
-    builder.add(rows, v.spill_m3s[:1])
+def departures(v: Variables, outflow_m3s: Array, transfer_m3s: Array, step_m3s: Array) -> Departures:
+    """How far each reservoir's outflow and each transfer, in the first period, are from these. Steps are by plant."""
+    builder, cascade = v.builder, v.inputs.window.cascade
+    source = np.concatenate([np.flatnonzero(cascade.has_reservoir), cascade.transfer_arcs.source])
+    ordered_m3s = np.concatenate([np.ravel(outflow_m3s)[cascade.has_reservoir], np.ravel(transfer_m3s)])[None]
+    rows = builder.rows("departure", ordered_m3s, ordered_m3s)
+    of_reservoirs, of_transfers = np.split(rows[0], [cascade.has_reservoir.sum()])
+    builder.add(of_reservoirs, v.turbined_m3s[0, cascade.has_reservoir])
+    builder.add(of_reservoirs, v.spill_m3s[0, cascade.has_reservoir])
+    builder.add(of_transfers, v.transfer_m3s[0])
     above, below = (
-        builder.variables(f"departure {side}", 0.0, step_m3s, v.flow_scale_m3s[:, None], stores[..., None])
+        builder.variables(f"departure {side}", 0.0, step_m3s[None, source], v.flow_scale_m3s[source, None])
         for side in ("above", "below")
     )
     builder.add(rows[..., None], above, -1.0)
     builder.add(rows[..., None], below)
-    return Departures(rows, above, below)
+    return Departures(source, rows[0], above[0], below[0])
 
 
 def total_demand(v: Variables) -> None:

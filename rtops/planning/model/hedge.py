@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtops.planning.model.constraints import departures
+from rtops.planning.model.constraints import departures, energy_at_stake
 from rtops.planning.model.variables import Charges, Variables
 from rtops.system.series import Array
 
@@ -29,6 +29,7 @@ class FirstOrders(NamedTuple):
 
     ordered_m3s: Array
     outflow_m3s: Array
+    transfer_m3s: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ class Hedge:
     def _first_month(self, v: Variables) -> Charges:
         if self.first_orders is None:
             return []
-        per_m3s = _DEPARTURE_COST * v.inputs.mw_months_per_hm3[0] * v.inputs.window.hm3_per_m3s[0]
-        _, above, below = departures(v, self.first_orders.outflow_m3s, np.array([np.inf]))
-        return [(above, per_m3s[:, None]), (below, per_m3s[:, None])]
+        window, (_, outflow_m3s, transfer_m3s) = v.inputs.window, self.first_orders
+        plant, _, above, below = departures(v, outflow_m3s, transfer_m3s, np.full((len(window.cascade), 1), np.inf))
+        per_m3s = _DEPARTURE_COST * energy_at_stake(v.inputs)[plant, None] * window.hm3_per_m3s[0]
+        return [(above, per_m3s), (below, per_m3s)]

@@ -115,9 +115,8 @@ def _grid_margins(inputs: PlanInputs, grid: GridWindow, dispatch: Dispatch, end_
 
 
 def _is_unavoidable(problem: Problem, operation: Operation, kind: str, t: int, i: int) -> bool:
-    """With no storage at a plant or above it, its flow is the river's, whatever the plan."""
-    cascade = problem.inputs.window.cascade
-    if cascade.sum_above(cascade.useful_storage_hm3)[i] > 0:
+    """An unregulated plant's flow is the river's, whatever the plan."""
+    if problem.inputs.window.cascade.is_regulated[i]:
         return False
     if kind in ("min_turbine", "min_generation"):
         return bool(operation.spill_m3s[t, i] < TOLERANCE)

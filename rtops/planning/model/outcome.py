@@ -64,6 +64,7 @@ def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: 
         outflow_m3s,
         ceiling_hm3=ceiling_hm3,
         forgone_m3s=forgone_m3s,
+        transfer_m3s=x[problem.variables.transfer_m3s],
         expected_hm3=(x[problem.variables.storage_start_hm3] + x[problem.variables.storage_end_hm3]) / 2,
     )
     turbined_m3s = x[problem.variables.turbined_m3s]

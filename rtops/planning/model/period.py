@@ -47,6 +47,7 @@ def define_periods(inputs: PlanInputs) -> Periods:
         hydro.min_stored_energy(v, inputs.grid)
         hydro.unwanted_power(v, inputs.grid, v.network)
         constraints.spread_deficit(v)
+    ties.transfer_only_with_a_reason(v)
     if inputs.may_have_surplus:
         ties.keep_water(v)
     objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}

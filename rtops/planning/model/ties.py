@@ -29,6 +29,12 @@ def keep_water(v: Variables) -> None:
     v.builder.charge(v.storage_end_hm3, -KEEPING_REWARD * v.inputs.discount * _stake_per_hm3(v))
 
 
+def transfer_only_with_a_reason(v: Variables) -> None:
+    inputs = v.inputs
+    per_hm3 = KEEPING_REWARD * energy_at_stake(inputs)[inputs.window.cascade.transfer_arcs.source]
+    v.builder.charge(v.transfer_m3s, per_hm3 * inputs.window.hm3_per_m3s * inputs.discount)
+
+
 def steady_releases(v: Variables) -> None:
     """A reservoir's release changes as little as it can. That is its turbined flow, or all of it at a bare dam."""
     inputs, builder, window = v.inputs, v.builder, v.inputs.window

@@ -14,6 +14,7 @@ from rtops.planning.solvers.builder import Builder
 from rtops.planning.solvers.program import Argument, Cut, Formula, Number
 from rtops.system.energy import TYPICAL_FILL_PCT
 from rtops.system.physics import Physics
+from rtops.system.plants import Arcs
 from rtops.system.series import Array, Index, Mask
 
 Charges = list[tuple[Index, Array]]  # columns, and what a unit of each costs
@@ -62,6 +63,20 @@ class Variables:
     def spill_m3s(self) -> Index:
         """Equation 14."""
         return self.builder.variables("spill", np.zeros(self.inputs.window.shape), np.inf, self.flow_scale_m3s)
+
+    @cached_property
+    def transfer_m3s(self) -> Index:
+        """By month and transfer."""
+        window = self.inputs.window
+        most_m3s = np.array([[transfer.max_m3s for transfer in window.cascade.transfers]] * len(window.months))
+        return self.builder.variables("transfer", 0.0, most_m3s, np.fmax(most_m3s, 1.0))
+
+    @property
+    def flows_m3s(self) -> list[tuple[Index, Arcs]]:
+        """Every kind of arc that water can leave a plant by."""
+        cascade = self.inputs.window.cascade
+        rivers = [(self.turbined_m3s, cascade.river_arcs), (self.spill_m3s, cascade.river_arcs)]
+        return [*rivers, (self.transfer_m3s, cascade.transfer_arcs)]
 
     @cached_property
     def generation_mw(self) -> Index:

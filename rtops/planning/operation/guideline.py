@@ -23,6 +23,7 @@ PLANT_KEYS = (
 )
 MONEY_KEY = "water_value_per_hm3"  # only in a plan that weighs cost
 START_KEY = "storage_start_hm3"
+TRANSFER_KEY = "transfer_m3s"  # by transfer, where the others are by plant
 ORDER_KEY = "ordered_outflow_m3s"  # not in the plans of earlier releases
 
 
@@ -78,4 +79,5 @@ class Guideline:
             floor_hm3=np.where(is_unseen, floor_hm3, seen_hm3),
             ceiling_hm3=np.where(is_unseen, self.ceiling_hm3, seen_hm3),
             forgone_m3s=np.clip(window.withdrawal_m3s, 0.0, self.plants["missing_m3s"]),
+            transfer_m3s=self.plants.get(TRANSFER_KEY, 0.0),
         )

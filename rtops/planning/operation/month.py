@@ -19,7 +19,7 @@ from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.margins import TOLERANCE, period_margins
 from rtops.planning.model.period import define_periods
 from rtops.planning.model.problem import Problem
-from rtops.planning.operation.guideline import MONEY_KEY, START_KEY, Guideline
+from rtops.planning.operation.guideline import MONEY_KEY, START_KEY, TRANSFER_KEY, Guideline
 from rtops.planning.operation.water_costs import LEAST_COST, mw_months_per_hm3_released, release_costs
 from rtops.planning.solvers.highs import Infeasible, LinearSolver
 from rtops.planning.solvers.keys import ABSENT
@@ -47,6 +47,7 @@ def operate_month(inputs: PlanInputs, guideline: Guideline, seen_hm3: Array) -> 
             "spill_m3s": np.zeros(inputs.window.shape),
             "storage_end_hm3": x[v.storage_end_hm3],
             "missing_m3s": _values(x, month.problem.forgone_m3s),
+            TRANSFER_KEY: x[v.transfer_m3s],
         }
         operation = Guideline(guideline.window, changed).followed(inputs.start_hm3, inputs.natural_m3s, seen_hm3)
         preferred_mw, duals = _values(x, v.generation_mw), solution.duals
@@ -97,12 +98,12 @@ class _Month:
             return start.solution
 
     def at_the_margin(self) -> tuple[Array, Array]:
-        """By plant, what one more m³/s of release would gain. By column, the slack of the limits that are broken."""
+        """By release, what one more m³/s would gain. By column, the slack of the limits that are broken."""
         solution, breaches = self._within(_SMALL_MOVE, self._bounds), np.zeros(len(self._cost))
         if (solution.x[self._slacks] > VIOLATED).any():
             breaches[self._slacks] = self._within(_SMALL_MOVE / 100, self._bounds).x[self._slacks]
             solution = self._within(_SMALL_MOVE, replace(self._bounds, lower=np.fmax(self._bounds.lower, breaches)))
-        return -_values(solution.duals, self._departures.rows[0]), breaches
+        return -solution.duals[self._departures.rows], breaches
 
     def _accepting(self, breaches: Array, planned_hm3: Array) -> Bounds:
         """Bounds under which what the plan chose to break stays broken, unless water beyond the plan's can mend it.
@@ -128,18 +129,20 @@ class _Month:
         own_cost = release_costs(inputs, self.guideline)
         usual_cost = np.average(own_cost, weights=mw_months * self.problem.variables.storage_scale_hm3)
         rising = np.fmax(own_cost, usual_cost)[:, None] * _STEP_PREMIUMS + LEAST_COST / 4
-        is_free = inputs.window.cascade.has_reservoir & np.isnan(self.seen_hm3)
-        for columns, sign in ((self._departures.above, 1.0), (self._departures.below, -1.0)):
-            per_m3s = np.fmax(sign * gain_per_m3s, 0.0)[:, None] + rising * mw_months[:, None]
-            cost[columns[0, is_free]] = per_m3s[is_free]
+        plant, _, above, below = self._departures
+        is_free = np.isnan(self.seen_hm3 + np.zeros(len(mw_months)))[plant, None]  # else it passes on what comes
+        for columns, sign in ((above, 1.0), (below, -1.0)):
+            cost[columns] = is_free * (
+                np.fmax(sign * gain_per_m3s, 0.0)[:, None] + (rising * mw_months[:, None])[plant]
+            )
         return cost
 
     def _within(self, flow_share: float, bounds: Bounds) -> Solution:
         """The best that can be done if each release moves by no more than this, at no cost."""
-        upper, v = bounds.upper.copy(), self.problem.variables
-        stores = self.inputs.window.cascade.has_reservoir
-        for columns in (self._departures.above, self._departures.below):
-            upper[columns[0, stores]] = flow_share * v.flow_scale_m3s[stores, None] / len(_STEP_SHARES)
+        upper, (plant, _, above, below) = bounds.upper.copy(), self._departures
+        upper[above] = upper[below] = (
+            flow_share * self.problem.variables.flow_scale_m3s[plant, None] / len(_STEP_SHARES)
+        )
         return self._solver.solve(self._cost, replace(bounds, upper=upper))
 
     @cached_property
@@ -148,7 +151,7 @@ class _Month:
         periods = define_periods(inputs)
         v = periods.variables
         step_m3s = v.storage_scale_hm3[:, None] / inputs.window.hm3_per_m3s * _STEP_SHARES
-        departures = constraints.departures(v, self.as_ordered.outflow_m3s, step_m3s)
+        departures = constraints.departures(v, self.as_ordered.outflow_m3s, self.as_ordered.transfer_m3s, step_m3s)
         lost = release_costs(inputs, self.guideline) * mw_months_per_hm3_released(inputs) * cascade.has_reservoir
         return Problem.of(periods, [(v.storage_end_hm3, -cascade.sum_below(lost))]), departures
 

@@ -13,7 +13,7 @@ from rtops.planning.future.policy import Policy
 from rtops.planning.future.stage import StageSolution
 from rtops.planning.grid_plan import by_id
 from rtops.planning.model.margins import TOLERANCE, period_margins
-from rtops.planning.operation.guideline import Guideline
+from rtops.planning.operation.guideline import TRANSFER_KEY, Guideline
 from rtops.system.grid.window import GridWindow
 from rtops.system.series import Array, as_json
 from rtops.system.shortfall import shortfall_mw
@@ -86,7 +86,10 @@ def _ordered_month(
     inputs = replace(inputs, window=inputs.window.at_storage(start_hm3))
     if guideline is None:
         ordered = stage.solve(useful_hm3, expected_m3s, next_state)
-        plants = {key: ordered.values(getattr(v, key)) for key in ("turbined_m3s", "spill_m3s", "storage_end_hm3")}
+        plants = {
+            key: ordered.values(getattr(v, key))
+            for key in ("turbined_m3s", "spill_m3s", "storage_end_hm3", TRANSFER_KEY)
+        }
         guideline = Guideline(inputs.window, plants | {"missing_m3s": ordered.values(stage.model.problem.forgone_m3s)})
     came = guideline.followed(start_hm3, natural_m3s)
     figures = {"useful_hm3": (came.storage_end_hm3 - empty_hm3)[:, stores], "hydro_mw": came.generation_mw.sum(axis=1)}

@@ -93,8 +93,7 @@ def _block_power_mw(v: Variables, block: int) -> Index:
 
     rate = inputs.typical_mw_per_m3s
     full_mw = np.fmin(window.capacity_mw, rate * window.max_turbine_m3s)
-    unregulated = window.cascade.sum_above(window.cascade.useful_storage_hm3) == 0
-    lacks_water = unregulated & (rate * inputs.natural_m3s / share < full_mw)
+    lacks_water = ~window.cascade.is_regulated & (rate * inputs.natural_m3s / share < full_mw)
     slopes = 0.0, np.where(lacks_water, rate / share, 0.0), 0.0
     return v.builder.curve(
         f"block_power {block}",
