@@ -19,7 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtops.planning.future.training import TrainedPolicy, TrainingSpec, train_all
+from rtops.planning.future.spec import TrainedPolicy, TrainingSpec
+from rtops.planning.future.training import steps_of, train_all
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]  # from the number of steps, what counts them
 _MOST_IN_MEMORY = 32  # years of policy: those of a five-year plan and of several what-ifs
@@ -48,7 +49,7 @@ def cache_folder() -> Path:
 def remembered_policies(specs: Sequence[TrainingSpec], progress: Progress = _logged) -> list[TrainedPolicy]:
     """What `train_all` gives. Only the years that are not in the cache are learned."""
     known = {key: policy for key in {spec.key for spec in specs} if (policy := _in_memory.get(key) or _read(key))}
-    if lacking := {spec.key: spec.steps for spec in specs if spec.key not in known}:
+    if lacking := {spec.key: steps_of(spec) for spec in specs if spec.key not in known}:
         with progress(sum(lacking.values())) as count:
             train_all(specs, known, lambda: count(1))
         with suppress(OSError):

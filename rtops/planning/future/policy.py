@@ -14,8 +14,9 @@ from rtops.planning.ahead import demand_ahead
 from rtops.planning.future.equivalent import TrainingSystem, training_system
 from rtops.planning.future.future_cost import FutureCost, RiskMeasure
 from rtops.planning.future.inflow_process import InflowProcess, fit_inflow_process, states_after
+from rtops.planning.future.spec import TrainedPolicy, TrainingSpec
 from rtops.planning.future.stage import Stage, StageModel
-from rtops.planning.future.training import Learner, TrainedPolicy, TrainingSpec
+from rtops.planning.future.training import Learner
 from rtops.planning.model import priority
 from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.settings import PlanSettings
