@@ -21,9 +21,11 @@ from rtops.system.series import Array, Index, Series
 from rtops.system.stored_energy import stored_energy_of
 from rtops.system.window import Window, window_of
 
-MOST_RESERVOIRS, MOST_PLANTS = 12, 30
-_MOST_RIVERS = 8
-_ABSORBED_SHARE = 0.2  # of the storage above a plant: how much of one month's flood is taken to fit
+_MOST_RESERVOIRS, _MOST_PLANTS = 12, 30  # the largest single tributary, the Paranaíba, has 11 and 13
+_MOST_RIVERS = 8  # with their own equivalent, which keeps its reservoirs well within the limit above
+# Of a reservoir's useful storage: what it can hold back in a month. Lakes are mostly high, and fill over a season.
+# With twice this, the equivalents of the national grid spilled far less than its plants did in replays.
+_ABSORBED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,7 +247,7 @@ TrainingSystem = PlantByPlant | EquivalentReservoirs
 
 def training_system(typical: PlanInputs) -> TrainingSystem:
     cascade = typical.window.cascade
-    is_small = cascade.has_reservoir.sum() <= MOST_RESERVOIRS and len(cascade) <= MOST_PLANTS
+    is_small = cascade.has_reservoir.sum() <= _MOST_RESERVOIRS and len(cascade) <= _MOST_PLANTS
     return PlantByPlant(typical) if is_small else EquivalentReservoirs(typical)
 
 
