@@ -18,7 +18,7 @@ from tests.support.cases import APRIL, HM3, METHODS, case, plan, plant, random_c
 from tests.support.grids import on_grid, random_grid_case
 
 MWH_PER_HM3 = 720 / HM3
-SEEDS = int(__import__("os").environ.get("SEEDS", 24))
+SEEDS = 24
 
 
 def follow(tiny, turbined, values=1.0, **settings):
