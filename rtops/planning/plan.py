@@ -183,6 +183,7 @@ def forecast_columns(forecast: Forecast) -> dict[str, Array]:
 def plan_of(
     case: Case, state: State, forecast: Forecast, policy: Policy | None, problem: Problem, solved: Solved
 ) -> Plan:
+    assert problem.horizon_end  # only the problem of a single period has none
     inputs, outcome = problem.inputs, solved.outcome
     window, cascade, operation, duals = inputs.window, inputs.window.cascade, outcome.operation, outcome.solution.duals
     demand_cost = np.where(problem.demand_rows == ABSENT, 0.0, duals[problem.demand_rows]) / inputs.month_weight[:, 0]
@@ -209,7 +210,7 @@ def plan_of(
     }
     guideline = Guideline(window.periods(np.array([0])), first_month)
     guideline = guideline.with_orders(problem.hedge.first_orders if problem.hedge else None)
-    outlook = policy and outlook_of(policy, guideline, operation, forecast.scenarios_m3s)
+    outlook = outlook_of(policy, guideline, operation, forecast.scenarios_m3s) if policy else None
     stored, full = (
         each.sum(axis=1)
         for each in (inputs.stored_energy.mw_months(operation.storage_end_hm3), inputs.stored_energy.max_mw_months())

@@ -120,7 +120,7 @@ class Cascade:
     def is_regulated(self) -> Mask:
         """Where a plan has a say in the flow: at or below a reservoir, or either end of a transfer."""
         has_say = self.has_reservoir | np.isin(np.arange(len(self)), np.concatenate(self.transfer_arcs))
-        return self.sum_above(1.0 * has_say) > 0
+        return self.sum_above(has_say.astype(float)) > 0
 
     @cached_property
     def top_down(self) -> tuple[int, ...]:

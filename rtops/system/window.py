@@ -83,7 +83,7 @@ class Window:
 
     def periods(self, positions: Index) -> Window:
         """The rivers in these periods, without the grid. A period may be given more than once."""
-        by_period = {
+        by_period: dict[str, Any] = {
             field.name: values[positions]
             for field in fields(self)
             if isinstance(values := getattr(self, field.name), np.ndarray)

@@ -61,7 +61,7 @@ def piecewise(program: Program, around: Array) -> Piecewise:
             starts.append(low[is_bent])
             widths.append(np.column_stack([*[width[is_bent]] * (_SEGMENTS - 1), np.full(count, np.inf)]).ravel())
             periods.append(program.column_keys.period[curve.columns[is_bent]])
-    start, most, period = map(np.concatenate, (starts, widths, periods))
+    start, most, period = np.concatenate(starts), np.concatenate(widths), np.concatenate(periods)
     values, own = assemble(terms, (size, size + len(most))), program.bounds
     shift = program.matrix @ offset
     return Piecewise(
