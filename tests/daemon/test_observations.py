@@ -12,6 +12,7 @@ from rtops.inputs.case.plausibility import doubts_about_flows, doubts_about_hist
 from rtops.observed.arrivals import take_files
 from rtops.settings import load_settings
 from rtops.system.months import Month
+from tests.support.cases import SHORT_HISTORY_NOTE
 from tests.support.sites import START, Site
 
 LONG = "month,plant,inflow_m3s,storage_end_pct\n"
@@ -137,7 +138,7 @@ def test_a_withdrawn_value_is_unknown_again_and_nothing_is_erased(tmp_path, cli,
     assert "inflows of 2001-04 are not known" in " ".join(site.plan()["notes"])
     site.drop(START)
     site.wake()
-    assert (site.plan()["revision"], site.plan()["notes"]) == (4, [])
+    assert (site.plan()["revision"], site.plan()["notes"]) == (4, [SHORT_HISTORY_NOTE])
 
 
 def test_a_stated_decimal_mark_settles_what_a_file_leaves_open(ingest):

@@ -19,7 +19,7 @@ from rtops.system.months import Month
 from rtops.system.plants import Cascade
 from rtops.system.series import Series
 from tests.inputs.test_table import workbook
-from tests.support.cases import case, plant
+from tests.support.cases import SHORT_HISTORY_NOTE, case, plant
 
 JANUARY = Month.of(2021, 1)
 UPPER = plant(
@@ -200,7 +200,7 @@ def test_portuguese_files_and_limits_are_read_and_other_files_are_named(folder):
         ("min_outflow_m3s", 60),
         ("max_drawdown_fraction", 0.05),
     ]
-    assert notes_of(folder) == "These files in the case folder are not used: limts.xlsx."
+    assert notes_of(folder) == f"These files in the case folder are not used: limts.xlsx. {SHORT_HISTORY_NOTE}"
 
 
 def test_fractions_and_a_stale_record_are_named(folder):

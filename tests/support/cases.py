@@ -11,6 +11,10 @@ from rtops.system.series import Series
 METHODS = ("lp", "slp", "nlp")
 APRIL = Month.of(2001, 4)
 HM3 = 2.592  # in one m³/s over a month of 30 days
+SHORT_HISTORY_NOTE = (
+    "The history is shorter than 5 years, so there are no scenarios. The plan is not hedged, "
+    "and it has no outlook and no probability of a shortfall."
+)
 
 
 def plant(id="a", **changes):
