@@ -11,6 +11,7 @@ from pytest import approx
 import rtops
 from rtops.inputs.case.folder import write_case
 from rtops.planning.settings import PlanSettings
+from rtops.store import cache
 from rtops.studies.backtest import decks as deck_replays
 from rtops.studies.backtest import replay as replays
 from rtops.studies.backtest import saved
@@ -198,7 +199,7 @@ def test_an_interrupted_replay_resumes_unless_the_code_has_changed(cli, tmp_path
 
 
 def test_the_key_of_a_saved_result_follows_the_source(tmp_path, monkeypatch):
-    monkeypatch.setattr(saved, "files", lambda _: tmp_path)
+    monkeypatch.setattr(cache, "files", lambda _: tmp_path)
     digests = []
     for text in ("one = 1", "one = 2"):
         (tmp_path / "module.py").write_text(text)
