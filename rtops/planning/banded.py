@@ -13,13 +13,13 @@ import numpy as np
 from rtops.planning.methods import Solved, by_lp, solve
 from rtops.planning.model.outcome import Outcome, outcome_of
 from rtops.planning.model.problem import Problem, build_problem
-from rtops.planning.model.ties import BandPull
+from rtops.planning.model.ties import BandPenalty
 from rtops.planning.solvers.program import Solution, SolveFailed
 from rtops.system.series import Array
 
 # For each month and MW-month outside its bands. The first leaves the LP free, and the last is above a thermal plant's
 # usual cost but below any limit's penalty.
-_PULLS = (0.0, 0.03, 0.3, 3.0, 3.0)
+_BAND_PENALTIES = (0.0, 0.03, 0.3, 3.0, 3.0)
 _MOST_SOLVES = 3  # by the method that was asked for. Only a limit can force it out of the bands that the LP found
 
 
@@ -28,8 +28,8 @@ def solve_in_bands(problem: Problem) -> tuple[Problem, Solved]:
     if not problem.inputs.window.bands:
         return problem, solve(problem)
     start_hm3 = np.broadcast_to(problem.inputs.start_hm3, problem.inputs.window.shape)
-    for pull in _PULLS:
-        trial = _under_bands_of(problem, start_hm3, pull)
+    for penalty in _BAND_PENALTIES:
+        trial = _under_bands_of(problem, start_hm3, penalty)
         try:
             outcome = outcome_of(trial, by_lp(trial).solution)
         except SolveFailed:  # `solve` says why
@@ -38,7 +38,7 @@ def solve_in_bands(problem: Problem) -> tuple[Problem, Solved]:
         if agrees:
             break
     for _ in range(_MOST_SOLVES):
-        problem = _under_bands_of(problem, start_hm3, _PULLS[-1])
+        problem = _under_bands_of(problem, start_hm3, _BAND_PENALTIES[-1])
         solved = solve(problem)
         if _agrees(problem, start_hm3, solved.outcome):
             return problem, solved
@@ -50,10 +50,12 @@ def solve_in_bands(problem: Problem) -> tuple[Problem, Solved]:
     return true, replace(solved, outcome=outcome_of(true, solution))
 
 
-def _under_bands_of(problem: Problem, start_hm3: Array, pull: float) -> Problem:
+def _under_bands_of(problem: Problem, start_hm3: Array, penalty: float) -> Problem:
     assert problem.horizon_end
     inputs = replace(problem.inputs, window=problem.inputs.window.at_storage(start_hm3))
-    return build_problem(inputs, problem.horizon_end, problem.hedge, BandPull(start_hm3, pull) if pull else None)
+    return build_problem(
+        inputs, problem.horizon_end, problem.hedge, BandPenalty(start_hm3, penalty) if penalty else None
+    )
 
 
 def _agrees(problem: Problem, start_hm3: Array, outcome: Outcome) -> bool:

@@ -91,24 +91,24 @@ def by_slp(problem: Problem, start: Start) -> Solution:
 
 
 def _by_nlp(problem: Problem, start: Start) -> Solution:
-    """A quick attempt, and if that does not stand, the whole problem with IPOPT's safeguards."""
+    """A quick attempt, and if that is not acceptable, the whole problem with IPOPT's safeguards."""
     program, inputs = problem.program, problem.inputs
     deadline = time.monotonic() + inputs.settings.nlp_time_limit_seconds
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
         if inputs.may_have_surplus and screening.is_large(problem):
             return _on_a_large_grid(program, start, cost_scale, deadline)
-        if not screening.is_worth_it(problem, start):
-            return nlp.solve_nlp(program, start, nlp.BOLD, cost_scale, deadline)
+        if not screening.may_stop_early(problem, start):
+            return nlp.solve_nlp(program, start, nlp.IPOPT_NO_LINE_SEARCH, cost_scale, deadline)
         bounds = screening.narrowed(problem, start)
-        solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.BRIEF, cost_scale, deadline)
-        if screening.stands(problem, start, bounds, solution):
+        solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.IPOPT_EARLY_STOP, cost_scale, deadline)
+        if screening.is_acceptable(problem, start, bounds, solution):
             return screening.balanced(problem, solution)
     except OutOfTime:
         raise
     except SolveFailed:
         pass
-    return nlp.solve_nlp(program, start, nlp.CAREFUL, cost_scale, deadline)
+    return nlp.solve_nlp(program, start, nlp.IPOPT_LINE_SEARCH, cost_scale, deadline)
 
 
 def _on_a_large_grid(program: Program, start: Start, cost_scale: float, deadline: float) -> Solution:
@@ -116,7 +116,7 @@ def _on_a_large_grid(program: Program, start: Start, cost_scale: float, deadline
     left_out = screening.rows_to_spare(program, start.solution)
     while True:
         fewer_rows = replace(start, bounds=start.bounds.without(left_out))
-        solution = nlp.solve_nlp(program, fewer_rows, nlp.LARGE_GRID, cost_scale, deadline)
+        solution = nlp.solve_nlp(program, fewer_rows, nlp.IPOPT_LARGE_GRID, cost_scale, deadline)
         if not screening.breaks_any(program, left_out, solution):
             return solution
         left_out &= screening.rows_to_spare(program, solution)

@@ -18,7 +18,7 @@ from rtops.system.tailrace import NO_LIMIT_M3S
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
 SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
 _IS_LAST_STEP = SHORTFALL_SHARES[-1] == SHORTFALL_SHARES
-_NEARNESS = 1.2  # for each month of the first year that it is nearer
+_SHORTFALL_DISCOUNT = 1.2  # for each month of the first year that it is nearer
 
 
 def water_balance(v: Variables) -> tuple[Index, Index]:
@@ -74,7 +74,7 @@ def spread_deficit(v: Variables) -> None:
 def _shortfall_costs(v: Variables) -> Array:
     """By month and step. A hedged plan knows that a far shortfall may not come, and is slow to ration for it."""
     months_to_a_year = np.fmax(12 - np.arange(len(v.inputs.window.months)), 0)[:, None]
-    return np.asarray(SHORTFALL_COSTS * (_NEARNESS if v.inputs.is_hedged else 1.0) ** months_to_a_year)
+    return np.asarray(SHORTFALL_COSTS * (_SHORTFALL_DISCOUNT if v.inputs.is_hedged else 1.0) ** months_to_a_year)
 
 
 class Departures(NamedTuple):

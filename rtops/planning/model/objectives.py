@@ -126,7 +126,7 @@ def energy(inputs: PlanInputs) -> Objective:
 
 
 def spill(inputs: PlanInputs) -> Objective:
-    """f4, equation 4. Stored water gets a token worth, so that it is not run down for nothing."""
+    """f4, equation 4. Stored water gets a token value, so that it is not run down for nothing."""
     return Objective("MW", {"spilled_mw": 1.0}, _zero(inputs), inputs.system_mw, energy_value=0.01)
 
 
@@ -135,8 +135,8 @@ def complement(inputs: PlanInputs) -> Objective:
     total_mw = _given(inputs, inputs.total_demand_mw, "total_demand_mw", "complement")
     mean_mw = float(np.abs(total_mw).mean()) or 1.0  # a net load can be negative
     left_mw = max(mean_mw - float(inputs.typical_mw.sum(axis=1).mean()), 0.02 * mean_mw)
-    worth = 2 * left_mw * inputs.system_mw / mean_mw**2
-    return Objective("MW", {"generation_mw": -1.0}, total_mw, mean_mw, energy_value=worth, squared=True)
+    energy_value = 2 * left_mw * inputs.system_mw / mean_mw**2
+    return Objective("MW", {"generation_mw": -1.0}, total_mw, mean_mw, energy_value=energy_value, squared=True)
 
 
 def profit(inputs: PlanInputs) -> Objective:

@@ -51,7 +51,10 @@ class Problem(Periods):
 
 
 def build_problem(
-    inputs: PlanInputs, horizon_end: HorizonEnd, hedge: Hedge | None = None, pull: ties.BandPull | None = None
+    inputs: PlanInputs,
+    horizon_end: HorizonEnd,
+    hedge: Hedge | None = None,
+    band_penalty: ties.BandPenalty | None = None,
 ) -> Problem:
     periods = define_periods(inputs)
     v, ends_on_the_hedge = periods.variables, hedge is not None and isinstance(horizon_end, WaterValue)
@@ -59,8 +62,8 @@ def build_problem(
         ties.steady_releases(v)
     held_objectives(v, periods.objectives)
     charges = [] if ends_on_the_hedge else horizon_end.define(v, energy_value(inputs))
-    if pull:
-        charges += pull.define(v)
+    if band_penalty:
+        charges += band_penalty.define(v)
     if hedge:
         charges += hedge.define(v, ends_on_the_hedge)
     return replace(Problem.of(periods, charges, horizon_end), hedge=hedge)

@@ -32,7 +32,7 @@ def is_large(problem: Problem) -> bool:
     return problem.variables.spill_m3s.size >= SMALLEST_CELLS
 
 
-def is_worth_it(problem: Problem, start: Start) -> bool:
+def may_stop_early(problem: Problem, start: Start) -> bool:
     """Demand that binds, and held objectives, must be met to the hundredth of a MW, which takes a full solve."""
     demand_binds = start.solution.duals[problem.demand_rows[problem.demand_rows != ABSENT]].max(initial=0.0) > 1
     return is_large(problem) and not problem.inputs.settings.hold and not demand_binds
@@ -63,7 +63,7 @@ def narrowed(problem: Problem, start: Start) -> Bounds:
     return replace(start.bounds, upper=upper, row_upper=row_upper)
 
 
-def stands(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -> bool:
+def is_acceptable(problem: Problem, start: Start, bounds: Bounds, solution: Solution) -> bool:
     """Whether it meets its rows, and the prices on the narrowed bounds say that freeing them would gain little."""
     program, cut = problem.program, np.flatnonzero(bounds.upper < start.bounds.upper)
     excess = program.excess(bounds, solution.x)

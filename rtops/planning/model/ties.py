@@ -26,7 +26,7 @@ _BAND_ROOM = 1e-3  # of useful storage: kept from a band's edge, so that the sol
 
 def keep_water(v: Variables) -> None:
     """Water that has no use is stored until the reservoir is full, and only then spilled."""
-    v.builder.charge(v.storage_end_hm3, -KEEPING_REWARD * v.inputs.discount * _stake_per_hm3(v))
+    v.builder.charge(v.storage_end_hm3, -KEEPING_REWARD * v.inputs.discount * _energy_per_hm3(v))
 
 
 def transfer_only_with_a_reason(v: Variables) -> None:
@@ -47,7 +47,7 @@ def steady_releases(v: Variables) -> None:
     where = np.tile(window.cascade.has_reservoir, (len(window.months), 1))
     where[0] &= is_bare[0]
     cost = np.where(is_bare, BARE_DAM_CHANGE_COST, CHANGE_COST)
-    cost_per_m3s = cost * inputs.discount * _stake_per_hm3(v) * window.hm3_per_m3s
+    cost_per_m3s = cost * inputs.discount * _energy_per_hm3(v) * window.hm3_per_m3s
     if inputs.settings.method == "nlp":  # a square needs no rows, and leaves the LP that starts it quick
         square = builder.curve(
             "release_change", where, sum_of_squares, [[(1.0, release), (-1.0, before)]], [0.0], is_square=True
@@ -64,7 +64,7 @@ def steady_releases(v: Variables) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class BandPull:
+class BandPenalty:
     """A cost on starting a month outside the bands that these storages set, by month and plant."""
 
     start_hm3: Array
@@ -84,7 +84,7 @@ class BandPull:
         return charges
 
 
-def _stake_per_hm3(v: Variables) -> Array:
+def _energy_per_hm3(v: Variables) -> Array:
     """What a hm³ could yield. A small reservoir counts for more, or the solver's tolerance would hide its ties."""
     cascade, per_hm3 = v.inputs.window.cascade, v.inputs.mw_months_per_hm3.max(axis=0)
     least_mw_months = v.inputs.system_mw / len(cascade)
@@ -100,10 +100,10 @@ def head_preference(v: Variables, objectives: Iterable[Objective], columns: int)
     ]
     reward = np.fmax(generation_mw[0] - generation_mw[1], 1e-4 * inputs.mw_months_per_hm3)
     # Against an objective that cares little for energy, the reward must be smaller to stay a tie-break.
-    worth = max(min(objective.energy_value for objective in objectives), 0.01)
+    energy_value = max(min(objective.energy_value for objective in objectives), 0.01)
     share = HEAD_PREFERENCE if inputs.settings.method == "lp" else 1.0
     if "cost" in inputs.shares:  # head is worth nothing in a month of surplus, so it may only break ties
         share = 0.0
     cost = np.zeros(columns)
-    cost[v.storage_end_hm3] = -share * worth * inputs.month_weight * reward
+    cost[v.storage_end_hm3] = -share * energy_value * inputs.month_weight * reward
     return cost

@@ -32,7 +32,7 @@ from rtops.system.simulation import Operation
 # So reservoirs with like values share a change, in proportion to their size.
 _STEP_SHARES = np.array([0.01, 0.01, 0.02, 0.04, 0.08, 0.16, np.inf])
 _STEP_PREMIUMS = np.array([0.0, 0.015, 0.03, 0.06, 0.12, 0.24, 0.5])
-_SMALL_MOVE = 2e-5  # of a plant's flow: how far the guideline is moved to find its marginal gain
+_PERTURBATION = 2e-5  # of a plant's flow: how far the guideline is moved to find its marginal gain
 
 
 def operate_month(inputs: PlanInputs, guideline: Guideline, seen_hm3: Array) -> Operation:
@@ -99,10 +99,10 @@ class _Month:
 
     def at_the_margin(self) -> tuple[Array, Array]:
         """By release, what one more m³/s would gain. By column, the slack of the limits that are broken."""
-        solution, breaches = self._within(_SMALL_MOVE, self._bounds), np.zeros(len(self._cost))
+        solution, breaches = self._within(_PERTURBATION, self._bounds), np.zeros(len(self._cost))
         if (solution.x[self._slacks] > VIOLATED).any():
-            breaches[self._slacks] = self._within(_SMALL_MOVE / 100, self._bounds).x[self._slacks]
-            solution = self._within(_SMALL_MOVE, replace(self._bounds, lower=np.fmax(self._bounds.lower, breaches)))
+            breaches[self._slacks] = self._within(_PERTURBATION / 100, self._bounds).x[self._slacks]
+            solution = self._within(_PERTURBATION, replace(self._bounds, lower=np.fmax(self._bounds.lower, breaches)))
         return -solution.duals[self._departures.rows], breaches
 
     def _accepting(self, breaches: Array, planned_hm3: Array) -> Bounds:

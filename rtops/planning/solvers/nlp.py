@@ -27,7 +27,7 @@ _CASADI_OPTIONS: dict[str, Any] = {
     "no_nlp_grad": True,
     "show_eval_warnings": False,
 }
-CAREFUL = {
+IPOPT_LINE_SEARCH = {
     "print_level": 0,
     "sb": "yes",
     "max_iter": 400,
@@ -47,9 +47,14 @@ CAREFUL = {
     "mumps_permuting_scaling": 0,
 }
 # The model is nearly linear, so Mehrotra's steps with no line search mostly converge, and in fewer iterations.
-BOLD = CAREFUL | {"mu_oracle": "probing", "corrector_type": "affine", "accept_every_trial_step": "yes", "max_iter": 60}
+IPOPT_NO_LINE_SEARCH = IPOPT_LINE_SEARCH | {
+    "mu_oracle": "probing",
+    "corrector_type": "affine",
+    "accept_every_trial_step": "yes",
+    "max_iter": 60,
+}
 # IPOPT starts from the LP's prices as well as its plan, both pushed well inside their bounds.
-_FROM_PRICES = {
+_WARM_START = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 0.01,
     "warm_start_bound_frac": 0.01,
@@ -58,11 +63,11 @@ _FROM_PRICES = {
     "warm_start_mult_bound_push": 0.1,
 }
 # A large problem would spend half its iterations on the last 0.002% of the objective, among near ties.
-BRIEF = (
-    CAREFUL
-    | _FROM_PRICES
+IPOPT_EARLY_STOP = (
+    IPOPT_LINE_SEARCH
+    | _WARM_START
     | {
-        "mehrotra_algorithm": "yes",  # the steps of BOLD, with one solve fewer for each
+        "mehrotra_algorithm": "yes",  # the steps of IPOPT_NO_LINE_SEARCH, with one solve fewer for each
         "least_square_init_primal": "no",
         "alpha_for_y": "primal",
         "max_iter": 60,
@@ -73,10 +78,10 @@ BRIEF = (
         "acceptable_obj_change_tol": 1e-5,
     }
 )
-# Bold steps stumble on a large grid. Its prices need the solver near the optimum, and so do its tie-breaks.
-LARGE_GRID = (
-    CAREFUL
-    | _FROM_PRICES
+# Steps with no line search often fail on a large grid. Its prices need the solver near the optimum, and so do its tie-breaks.
+IPOPT_LARGE_GRID = (
+    IPOPT_LINE_SEARCH
+    | _WARM_START
     | {
         "tol": 1e-2,
         "constr_viol_tol": 1e-6,
@@ -119,7 +124,7 @@ def _solve_part(
     program: Program, reduced: Reduced, cost: Array, start: Solution, options: dict[str, Any], deadline: float
 ) -> Solution:
     """Gives the values of its free columns, and the duals of its rows."""
-    nlp, derivatives = functions_of(program, reduced, cost, convex=options is BRIEF)
+    nlp, derivatives = functions_of(program, reduced, cost, convex=options is IPOPT_EARLY_STOP)
     ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
     multipliers = _multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}
     if "mu_init" in options and np.abs(multipliers["lam_g0"]).sum() > _DEFICIT_DUAL * len(reduced.rows):

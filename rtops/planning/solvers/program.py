@@ -35,7 +35,7 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """columns = formula(xp, *arguments), where `xp` is NumPy or CasADi. `line` is the LP's stand-in.
+    """columns = formula(xp, *arguments), where `xp` is NumPy or CasADi. `line` is the LP's approximation.
 
     `formula_of` gives the formula for any of the cells, by cutting its constants to them.
     """
