@@ -20,7 +20,9 @@ from rtops.system.series import Array
 # For each month and MW-month outside its bands. The first leaves the LP free, and the last is above a thermal plant's
 # usual cost but below any limit's penalty.
 _BAND_PENALTIES = (0.0, 0.03, 0.3, 3.0, 3.0)
-_MOST_SOLVES = 3  # by the method that was asked for. Only a limit can force it out of the bands that the LP found
+# By the method that was asked for. Few, since each is a full solve, and only a limit can force it out of the bands that
+# the LP found.
+_MOST_SOLVES = 3
 
 
 def solve_in_bands(problem: Problem) -> tuple[Problem, Solved]:

@@ -21,9 +21,11 @@ from rtops.planning.solvers.slp import solve_slp
 from rtops.system.series import Array
 
 Refiner = Callable[[Problem, Start], Solution]
-_LP_CORRECTIONS = 5
-_DRY_M3S = 1e-3
-_SLP_TOLERANCE = 2e-7  # on the gain that a step promises, against the system's capacity over the horizon
+_LP_CORRECTIONS = 5  # a cap on time: they stop sooner when no limit is broken, or the breaches stop changing
+_DRY_M3S = 1e-3  # below what is reported, and above the trace of flow that an interior-point method leaves
+# On the gain that a step promises, against the system's capacity over the horizon. A judgement: far below the 0.003% by
+# which a trial of SLP ended short of the NLP.
+_SLP_TOLERANCE = 2e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from rtops.errors.validation import checked
 
-MAX_MONTHS = 1200
+MAX_MONTHS = 1200  # a century: only a guard against a mistyped horizon
 
 Method = Literal["lp", "slp", "nlp"]
 ObjectiveName = Literal[

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isnan
 
-# The probability from which a month is warned of. A far month is seen again by many plans, so it can wait.
+# The probability from which a month is warned of. A far month is seen again by many plans, so it can wait. The
+# thresholds were chosen on backtests of 1950 to 1974.
 NEAR_MONTHS, NEAR_PROBABILITY, FAR_PROBABILITY = 3, 0.1, 0.7
 
 

@@ -10,8 +10,8 @@ from typing import overload
 
 from rtops.errors import InputError
 
-HM3_PER_M3S_HOUR = 0.0036
-MEAN_MONTH_HOURS = 730.5
+HM3_PER_M3S_HOUR = 0.0036  # 3,600 seconds, over the million m³ in a hm³
+MEAN_MONTH_HOURS = 730.5  # a twelfth of 365.25 days
 
 
 @dataclass(frozen=True, order=True, slots=True, repr=False)

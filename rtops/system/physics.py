@@ -17,7 +17,9 @@ from rtops.system.plants import Cascade
 from rtops.system.series import Array
 from rtops.system.tailrace import NO_LIMIT_M3S, rising_stretches_m3s
 
-CORNER_SHARE = 0.05  # of the flow at a corner of a tailrace curve: how far to either side it is rounded
+# Of the flow at a corner of a tailrace curve: how far to either side it is rounded. A judgement: wide enough for
+# Newton's method, and narrow enough to leave the level almost as it was.
+CORNER_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,9 @@ import numpy as np
 
 from rtops.system.series import Array
 
-SHORT_SHARE = 1e-3  # of demand: a month that missed by less is not called short
+# Of demand: a month that missed by less is not called short. A judgement: above the solvers' error, and far below any
+# rationing.
+SHORT_SHARE = 1e-3
 
 
 def unmet_mw(demand_mw: Array | float, generation_mw: Array | float) -> Array:

@@ -15,7 +15,7 @@ from numpy.polynomial import polynomial as poly
 
 from rtops.system.plants import Plant
 
-NO_LIMIT_M3S = 1e6
+NO_LIMIT_M3S = 1e6  # above any river's flood, and finite so that a polynomial can be evaluated there
 
 
 @lru_cache(maxsize=8192)

@@ -14,11 +14,14 @@ from rtops.system.routing import local_gain_m3s
 from rtops.system.series import Array, Index, Mask
 from rtops.system.tailrace import NO_LIMIT_M3S
 
-# A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up.
+# A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up. The steps
+# are a judgement: the shares must sum to 1, and the costs must rise from 1.
 SHORTFALL_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.6])
 SHORTFALL_COSTS = np.array([1.0, 1.2, 1.5, 2.0, 3.0, 4.5])
 _IS_LAST_STEP = SHORTFALL_SHARES[-1] == SHORTFALL_SHARES
-_SHORTFALL_DISCOUNT = 1.2  # for each month of the first year that it is nearer
+# For each month of the first year that a shortfall is nearer. A judgement: above 1, and over a year (8.9 times) above
+# the last step's cost, so that no load is cut now for a shortfall a year away.
+_SHORTFALL_DISCOUNT = 1.2
 
 
 def water_balance(v: Variables) -> tuple[Index, Index]:

@@ -11,8 +11,9 @@ from rtops.planning.model.constraints import storage_slack
 from rtops.planning.model.variables import Charges, Variables
 from rtops.system.series import Array
 
-# The value of an unhedged plan's ending water, by quarter from the bottom up, against generating with it now.
-# Above 1 the water is kept. The top quarter may be spilled, so it is below 1, and lakes end three quarters full.
+# The value of an unhedged plan's ending water, by quarter from the bottom up, against generating with it now. A
+# judgement: the values must fall, and above 1 the water is kept. The top quarter may be spilled, so it is below 1, and
+# lakes end three quarters full.
 _VALUE_BY_QUARTER = np.array([1.3, 1.2, 1.1, 0.9])
 
 

@@ -17,7 +17,8 @@ from rtops.planning.solvers.program import Number, sum_of_squares
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation
 
-SPILL_SURCHARGE = 10.0  # c″ / c′ in equation 1
+# The ratio c″ / c′ in equation 1, which asks only that it be large. It must stay below the lowest penalty on a limit.
+SPILL_SURCHARGE = 10.0
 
 
 @dataclass(frozen=True, eq=False)

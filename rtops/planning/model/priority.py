@@ -21,12 +21,16 @@ from rtops.system.series import Array
 
 ALWAYS_FIRST = ("missing_water", "dead_storage")
 DEPENDS_ON_HEAD = ("group_limit", "demand", "deficit", "min_generation", "min_stored_energy", "held_objective")
-LOWEST_PENALTY = 30.0  # times the energy at stake
-HIGHEST_PENALTY = 1e5
-_LEAST_STEP, _MONTHS_EASED, _ABOVE_DEFICIT = 1.5, 24.0, 5.0
+# Times the energy at stake. A judgement: above what any objective gains by breaking a limit, and so above the spill
+# surcharge (10) and the curtailment penalty (20).
+LOWEST_PENALTY = 30.0
+HIGHEST_PENALTY = 1e5  # a judgement: room for a few levels, without hiding the objective in the solvers' tolerance
+_LEAST_STEP = 1.5  # from one level's penalty to the next: clearly above 1, and small enough for many levels
+_MONTHS_EASED = 24.0  # the most months of a limit that one deficit is taken to ease: the default horizon
+_ABOVE_DEFICIT = 5.0  # times the dearest deficit, for limits that rank above it: any factor well above 1 serves
 _PRICE_STEP = 1.1  # keeps the order where two limits need the same water, and the first within 3 times the deficit
 _ROOM = 1e-3  # in the limit's unit, below what is reported: an interior-point method needs an interior
-_EVAPORATION_ROOM = 0.05  # of a typical flow or storage, for the LP's error in lake area
+_EVAPORATION_ROOM = 0.05  # of a typical flow or storage. A judgement: it must exceed the LP's error in evaporation
 
 
 def levels_of(problem: Problem) -> list[Level]:

@@ -19,13 +19,14 @@ from rtops.planning.solvers.lp import Start
 from rtops.planning.solvers.program import Bounds, Program, Solution
 from rtops.system.series import Mask
 
+# These are judgements. They trade speed against a second solve, since every shortcut is checked afterwards.
 SMALLEST_CELLS = 1500  # plant-months; a smaller problem is quick as it is
-ROOM_SHARE = 0.9  # of the flow that is sure to respect capacity
-MOST_LOSS = 5e-5  # of the objective
-_ROW_TOLERANCE = 0.01  # hm³, m³/s or MW
+ROOM_SHARE = 0.9  # of the flow that is sure to respect capacity: below 1, so that the NLP can move from the LP
+MOST_LOSS = 5e-5  # of the objective: a little above the 0.002% that stopping early gives up
+_ROW_TOLERANCE = 0.01  # hm³, m³/s or MW: the last digit that is reported
 _LIKELY_MOVE = 0.05  # of a typical flow: how far a freed variable is taken to move, to estimate the loss
-_MANY_CURVES = 6  # in a row that is worth leaving out
-_SPARE_SHARE = 0.3  # of the size of a row's terms
+_MANY_CURVES = 6  # in a row that may be left out: more than one plant's own rows have, so only sums qualify
+_SPARE_SHARE = 0.3  # of the size of a row's terms: more than the NLP is likely to move it from the LP's plan
 
 
 def is_large(problem: Problem) -> bool:

@@ -18,7 +18,7 @@ from rtops.system.plants import Arcs
 from rtops.system.series import Array, Index, Mask
 
 Charges = list[tuple[Index, Array]]  # columns, and what a unit of each costs
-_EARLY_SURCHARGE = 0.01  # enough for the solvers to see, and too little to outweigh a real difference
+_EARLY_SURCHARGE = 0.01  # a judgement: enough for the solvers to see, too little to outweigh a real difference
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,9 @@ from rtops.system.simulation import Operation
 # So reservoirs with like values share a change, in proportion to their size.
 _STEP_SHARES = np.array([0.01, 0.01, 0.02, 0.04, 0.08, 0.16, np.inf])
 _STEP_PREMIUMS = np.array([0.0, 0.015, 0.03, 0.06, 0.12, 0.24, 0.5])
-_PERTURBATION = 2e-5  # of a plant's flow: how far the guideline is moved to find its marginal gain
+# Of a plant's flow: how far the guideline is moved to find its marginal gain. A judgement: above the solver's
+# tolerance, and too little to reach another limit.
+_PERTURBATION = 2e-5
 
 
 def operate_month(inputs: PlanInputs, guideline: Guideline, seen_hm3: Array) -> Operation:

@@ -19,7 +19,7 @@ from rtops.system.series import Array, as_json
 from rtops.system.shortfall import shortfall_mw
 from rtops.system.simulation import Operation
 
-LEVELS = (10, 50, 90)
+LEVELS = (10, 50, 90)  # percentiles, fixed by the names of the outlook's JSON keys
 _RANKED_MONTHS = 6  # a sample of the scenarios is spread by their inflow in the months that alerts are mostly about
 Figures = dict[str, Array]  # of one month, by scenario
 

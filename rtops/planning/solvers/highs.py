@@ -14,7 +14,8 @@ from rtops.system.series import Array, Index, Mask
 
 _DUAL, _PRIMAL = 1, 4  # HiGHS's codes for its simplex strategies
 _DEVEX = 1  # and for its pricing
-_LEAST_COLUMNS = 3000  # of a part that is worth a solver of its own
+# Of a part that gets its own solver. A judgement: solving it must take longer than setting a solver up.
+_LEAST_COLUMNS = 3000
 
 
 class Infeasible(SolveFailed):

@@ -11,7 +11,7 @@ from rtops.planning.solvers.highs import LinearSolver
 from rtops.planning.solvers.program import Bounds, Level, Program, Solution, is_violated
 from rtops.system.series import Array
 
-_BINDING_DUAL = 1e-6
+_BINDING_DUAL = 1e-6  # ten times HiGHS's dual feasibility tolerance
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ from rtops.system.series import Array
 ca.load_nlpsol("ipopt")  # now, with the other imports, and not in the first solve
 
 _IS_THREAD_SAFE = "THREADSAFE_SYMBOLICS" in ca.CasadiMeta.compiler_flags()  # as its wheels are
-_LEAST_COLUMNS = 1200  # of a part that is worth functions of its own
+# Of a part that is solved by itself. A judgement: solving it must take longer than building its functions.
+_LEAST_COLUMNS = 1200
 # A deficit makes the mean dual a hundred times larger than usual, and the barrier must start larger too.
 _DEFICIT_DUAL, _DEFICIT_BARRIER = 500, 1.0
 _CASADI_OPTIONS: dict[str, Any] = {
@@ -27,6 +28,8 @@ _CASADI_OPTIONS: dict[str, Any] = {
     "no_nlp_grad": True,
     "show_eval_warnings": False,
 }
+# IPOPT with its safeguards, as the last resort. On 75 plants over 60 months, the adaptive barrier cut 75 iterations to
+# about 40, and the fast steps and MUMPS's options cut 0.8 s to 0.6 s.
 IPOPT_LINE_SEARCH = {
     "print_level": 0,
     "sb": "yes",
@@ -78,7 +81,7 @@ IPOPT_EARLY_STOP = (
         "acceptable_obj_change_tol": 1e-5,
     }
 )
-# Steps with no line search often fail on a large grid. Its prices need the solver near the optimum, and so do its tie-breaks.
+# Steps with no line search often fail on a large grid. Its prices and tie-breaks need the solver near the optimum.
 IPOPT_LARGE_GRID = (
     IPOPT_LINE_SEARCH
     | _WARM_START

@@ -15,8 +15,10 @@ from rtops.planning.solvers.program import Argument, Bounds, Curve, Program, ass
 from rtops.system.series import Array, Index
 
 _SEGMENTS = 3  # they leave a ninth of a parabola's gap from its chord
-_LEAST_BEND = 1e-3  # of a curve's size: a smaller gap from the chord is not worth a row
-_OPEN_RANGE = 2.0  # times its scale: where the last segment of an unbounded argument is measured to
+_LEAST_BEND = 1e-3  # of a curve's size. A judgement: a smaller gap from the chord does not justify a row
+# Times its scale: where the last segment of an unbounded argument is measured to. A judgement: above 1, so that the
+# segments cover the usual values.
+_OPEN_RANGE = 2.0
 
 
 @dataclass(frozen=True, eq=False)

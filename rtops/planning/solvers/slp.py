@@ -12,9 +12,9 @@ from rtops.planning.solvers.lp import Start
 from rtops.planning.solvers.program import OutOfTime, Program, Solution, SolveFailed
 from rtops.system.series import Index
 
-FIRST_RADIUS = 0.25  # of each stepped variable's scale
-_ROW_TOLERANCE = 1e-4  # MW or hm³
-_MOST_STEPS = 300
+FIRST_RADIUS = 0.25  # of each stepped variable's scale. Only a first guess, since the radius adapts
+_ROW_TOLERANCE = 1e-4  # MW or hm³: a hundredth of the last digit that is reported
+_MOST_STEPS = 300  # only a guard against cycling, so it must be far above what convergence takes
 
 
 def solve_slp(program: Program, start: Start, stepped: Index, least_gain: float, deadline: float) -> Solution:

@@ -22,10 +22,12 @@ from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation, held_to
 from rtops.system.window import Window
 
-# Per MWh, and far below any real cost. Ties go to using the wind, then the water, and to sending power least far.
+# Per MWh. Only their order matters, and that all are far below any real cost. Ties go to using the wind, then the
+# water, and to sending power least far.
 _CURTAILMENT_COST, _HYDRO_REWARD, _FLOW_COST = 4e-3, 1e-3, 1e-4
-_UNSTEADY_COST, _BELOW_MIN_OUTFLOW_COST = 4e-6, 2e-2
-_ABOVE_DEFICIT = 10.0  # times the deficit cost, for a limit that ranks above demand
+_UNSTEADY_COST = 4e-6  # per MWh, below all of those: even blocks are the last tie to be broken
+_BELOW_MIN_OUTFLOW_COST = 2e-2  # per MWh, above all of those: wind is curtailed to carry a minimum flow
+_ABOVE_DEFICIT = 10.0  # times the deficit cost, for a limit that ranks above demand: any factor well above 1 serves
 
 
 def dispatched(

@@ -14,10 +14,14 @@ from rtops.system.grid.window import GridWindow
 from rtops.system.physics import polynomial, rounded_min
 from rtops.system.series import Index
 
-_FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01  # of the corner, since Newton's method cycles at a kink
-_CURTAILMENT_PENALTY, _LOSS_PENALTY = 20.0, 1.05
-_TURBINING_TIE_BREAK = 1e-3
-_LOW_STORAGE_SHARE = 0.3  # of useful storage: about where a minimum on stored energy binds
+# Of the corner, since Newton's method cycles at a kink. A judgement: wider is smoother, but departs further from the
+# true limit.
+_FLOW_ROUNDING, _POWER_ROUNDING = 0.05, 0.01
+# Times the energy: far above what an objective gains from it, and below any limit's penalty.
+_CURTAILMENT_PENALTY = 20.0
+_LOSS_PENALTY = 1.05  # times the energy: just above the 1 that the energy objective would gain by losing it
+_TURBINING_TIE_BREAK = 1e-3  # of the usual price: enough for the solvers to see, and far below any fuel's cost
+_LOW_STORAGE_SHARE = 0.3  # of useful storage: a judgement of about where a minimum on stored energy binds
 
 
 def hydro_energy(v: Variables, grid: GridWindow) -> None:

@@ -6,8 +6,12 @@ import numpy as np
 
 from rtops.system.grid.window import GridWindow
 
-DRY_SHARE = 0.85  # of the usual hydro generation: stored water is kept for years like this
-_BASE_SHARE = 0.1  # of the thermal fleet's range: even where water abounds, it is worth what these plants cost
+# Of the usual hydro generation. A judgement: below 1, since stored water is kept for dry years.
+DRY_SHARE = 0.85
+# Of the thermal fleet's range. A judgement: above 0, so that even abundant water has the value of the cheap plants.
+_BASE_SHARE = 0.1
+# Times the dearest thermal plant's cost. It must exceed 1. A NEWAVE deck's penalty on minimum flow is in about the same
+# ratio: 3,181 against 2,611.
 _ABOVE_DEAREST = 1.2
 
 
