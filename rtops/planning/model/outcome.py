@@ -49,7 +49,9 @@ def outcome_of(problem: Problem, solution: Solution) -> Outcome:
     if not (has_room & (operation.outflow_m3s > needed_m3s + TOLERANCE)).any():
         return found
     stored = _run(problem, solution, needed_m3s, ceiling_hm3)
-    is_free = isinstance(problem.horizon_end, WaterValue) and not window.grid
+    # Water that is held back may overflow later, when the turbines below are busy.
+    spills_less = (stored.operation.spilled_mw - operation.spilled_mw).sum() < TOLERANCE
+    is_free = isinstance(problem.horizon_end, WaterValue) and not window.grid and spills_less
     no_loss = is_free or stored.cost <= found.cost + 1e-9 * abs(found.cost)
     return stored if no_loss and stored.keeps_limits_like(found) else found
 
