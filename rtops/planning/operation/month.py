@@ -6,6 +6,7 @@ guideline is optimal on its forecast. So releases change only when the inflow up
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +28,8 @@ from rtops.planning.solvers.lp import Start
 from rtops.planning.solvers.program import VIOLATED, Bounds, Solution, SolveFailed
 from rtops.system.series import Array, Index
 from rtops.system.simulation import Operation
+
+log = logging.getLogger(__name__)
 
 # A reservoir's water gets dearer as it leaves the plan, by about the share of its useful storage that has moved.
 # So reservoirs with like values share a change, in proportion to their size.
@@ -82,6 +85,7 @@ class _Month:
     def solved(self) -> Solution | None:
         """None if the observed storages leave the model no answer. The guideline then stands."""
         plants, program = self.guideline.plants, self.problem.program
+        month = self.inputs.window.months[0]
         start_hm3, natural_m3s = plants[START_KEY], plants["natural_inflow_m3s"][None]
         guideline = replace(self.guideline, window=self.inputs.window.at_storage(start_hm3))
         forecast = replace(self.inputs, window=guideline.window, start_hm3=start_hm3, natural_m3s=natural_m3s)
@@ -92,7 +96,8 @@ class _Month:
             bounds = self._accepting(_values(planned_breaches, places), planned.as_ordered.storage_end_hm3)
             cost = self._cost_of_leaving(gain_per_m3s)
             start = Start(self._solver.solve(cost, bounds), cost, bounds, self._solver)
-        except SolveFailed:
+        except SolveFailed as failure:
+            log.warning("%s follows its guideline unchanged, since the month has no better answer: %s", month, failure)
             return None
         try:
             return by_slp(self.problem, start)
