@@ -12,7 +12,7 @@ from rtops.system.grid.tables import Load, Thermal
 from rtops.system.limits import Limit
 from rtops.system.months import Month
 from rtops.system.series import Series
-from tests.support.cases import case, plant
+from tests.support.cases import case, plant, run_of_river
 from tests.support.grids import on_grid
 from tests.support.lakes import JANUARY, lake
 
@@ -43,10 +43,14 @@ def test_a_short_history_says_what_is_turned_off():
 
 
 def test_with_a_short_history_the_hedge_learns_from_the_scenarios_of_a_file(tmp_path):
-    rows = [f"{Month.of(1963, 1 + t)},{k},{flow}" for k, flow in enumerate([30, 60, 100, 400], 1) for t in range(3)]
-    (tmp_path / "wide.csv").write_text("\n".join(["month,scenario,a", *rows]))
-    ends = [first_end_hm3(lake(), start="1963-01", months=3, forecast="file:wide.csv", hedge=x) for x in (False, True)]
-    assert ends[1] < ends[0] - 50
+    """Both files have a mean of 100 m³/s in every month, and only one has floods."""
+
+    def end_hm3(flows):
+        rows = [f"{Month.of(1963, 1 + t)},{k + 1},{flows[(k + t) % 4]}" for k in range(4) for t in range(12)]
+        (tmp_path / "own.csv").write_text("\n".join(["month,scenario,a", *rows]))
+        return first_end_hm3(lake(), start="1963-01", months=12, forecast="file:own.csv", hedge=True)
+
+    assert end_hm3([40, 60, 50, 250]) < end_hm3([99, 101, 98, 102]) - 50
 
 
 def test_room_is_left_for_floods_only_on_a_river_that_has_them():
@@ -55,12 +59,13 @@ def test_room_is_left_for_floods_only_on_a_river_that_has_them():
     assert first_end_hm3(lake(spread=0.01), hedge=True) > 980
 
 
-def test_the_first_release_allows_for_this_months_flood(monkeypatch):
-    """From a full lake, a plan that knows the month's inflow need not make room for it."""
-    ends = [first_end_hm3(lake(initial_storage_hm3=1000.0, max_turbine_m3s=200.0), hedge=True)]
-    monkeypatch.setattr("rtops.planning.future.hedging.first_orders", lambda *_: None)
-    ends.append(first_end_hm3(lake(initial_storage_hm3=1000.0, max_turbine_m3s=200.0), hedge=True))
-    assert ends[0] < ends[1] - 10
+def test_an_order_at_a_lake_that_is_to_stay_full_keeps_it_full_in_a_drier_month():
+    """These turbines can take almost any flood, so the head matters most."""
+    tiny = lake(initial_storage_hm3=1000.0, max_turbine_m3s=400.0)
+    made = rtops.plan(tiny, "1991-01", months=6, forecast="mean", hedge=True, outlook_scenarios=0)
+    assert made.guideline["turbined_m3s"].item() > 80
+    dry = replace(tiny, inflows_m3s=Series(Month.of(1991, 1), np.array([[60.0]])))
+    assert advance(dry, made.state, made.guideline, made.settings)[1].storage_end_hm3.item() == approx(1000)
 
 
 def test_an_order_at_a_lake_that_is_to_end_empty_lets_a_wetter_month_through():
@@ -73,15 +78,17 @@ def test_an_order_at_a_lake_that_is_to_end_empty_lets_a_wetter_month_through():
 
 
 def test_the_hedge_wins_energy_on_years_that_it_has_not_seen():
+    """Twenty years, since a few floods decide it."""
+    settings = {"horizon": 4, "method": "lp", "outlook_scenarios": 0}
     runs = [
-        rtops.run_backtest(lake(), "1990-01", 96, "mean", horizon=6, hedge=hedge, outlook_scenarios=0).to_dict()["runs"]
+        rtops.run_backtest(lake(), "1980-01", 240, "mean", hedge=hedge, **settings).to_dict()["runs"]
         for hedge in (False, True)
     ]
     assert runs[1]["mean"]["energy_avg_mw"] > 1.003 * runs[0]["mean"]["energy_avg_mw"]
 
 
 def test_a_demand_keeps_water_for_droughts_that_would_be_released_for_floods():
-    ends = [first_end_hm3(lake(decay=0.8), hedge=True, demand_mw=mw) for mw in (0, 65)]
+    ends = [first_end_hm3(lake(), hedge=True, demand_mw=mw) for mw in (0, 65)]
     assert ends[1] > ends[0] + 50
 
 
@@ -120,12 +127,27 @@ def test_no_horizon_makes_the_hedge_ration_a_demand_that_the_forecast_can_meet(m
     assert made.violations == ()
 
 
-def test_a_grid_that_is_a_little_short_cuts_a_little_load_and_late():
+def test_a_grid_that_is_a_little_short_cuts_a_little_load_at_a_time():
     """The river and the gas give about 15 MW too little, and a fuller lake would give much more head."""
     tiny = lake(0.2, forebay_m=(60.0, 0.04), initial_storage_hm3=600.0)
     tiny = on_grid(tiny, Load("x", 150.0), Thermal("gas", "x", 0.0, 50.0, 300.0))
     short_mw = rtops.plan(tiny, months=24, outlook_scenarios=0).system["shortfall_mw"]
-    assert short_mw[0] == 0 < short_mw.max() < 45
+    assert short_mw[0] < 16 and 0 < short_mw.max() < 45
+
+
+def test_no_load_is_cut_to_fill_a_lake_in_a_wet_season_that_can_meet_it():
+    """Over the years the river and the gas give too little, but this lake can carry the coming twelve months."""
+    tiny = lake(0.2, forebay_m=(85.0, 0.005), max_storage_hm3=3000.0, initial_storage_hm3=1800.0)
+    tiny = on_grid(tiny, Load("x", 150.0), Thermal("gas", "x", 0.0, 50.0, 300.0))
+    assert rtops.plan(tiny, months=12, outlook_scenarios=0).system["shortfall_mw"] == approx(0)
+
+
+def test_the_outlook_follows_the_policy():
+    """The hedge leaves room for floods, so its lakes are lower than those of a plan that takes the mean as certain."""
+    made = [rtops.plan(lake(), months=13, forecast="mean", hedge=hedge) for hedge in (False, True)]
+    unhedged_pct, hedged_pct = (each.outlook.system["stored_energy_p50_pct"][1:].mean() for each in made)
+    assert hedged_pct < unhedged_pct - 5
+    assert hedged_pct == approx(made[1].system["sector_stored_energy_pct"][1:].mean(), abs=10)
 
 
 def test_a_required_ending_holds_in_a_hedged_plan():
@@ -151,3 +173,12 @@ def test_an_outage_changes_neither_stored_energy_nor_the_value_of_the_water_left
     for key in ("stored_energy_mw_months", "sector_stored_energy_mw_months"):
         assert made.system[key] == approx(stored)
     assert made.plants["storage_end_hm3"][-1, 0] > 749
+
+
+@pytest.mark.parametrize("hedge", [False, True])
+def test_a_reservoir_with_small_turbines_is_ordered_to_spill_for_the_large_plant_below(hedge):
+    """In January the plant below has room for far more than the small turbines give it. Later floods fill it."""
+    small = plant(downstream="b", max_turbine_m3s=20.0, forebay_m=(5.0,), initial_storage_hm3=900.0)
+    flows = np.outer(lake(0.2).inflows_m3s.values[:, 0] * np.tile([0.3, 3.0, 3.0, 3.0], 120), [1, 1])
+    made = rtops.plan(case(flows, small, run_of_river(), first=JANUARY), months=6, hedge=hedge, outlook_scenarios=0)
+    assert made.guideline["spill_m3s"][0] > 150

@@ -7,6 +7,7 @@ import numpy as np
 from rtops.planning.future.equivalent import PlantByPlant
 from rtops.planning.future.first_month import first_orders
 from rtops.planning.future.policy import Policy
+from rtops.planning.future.refinement import refined_first_stage
 from rtops.planning.future.stage import StageSolution
 from rtops.planning.model import priority
 from rtops.planning.model.hedge import Hedge
@@ -19,9 +20,12 @@ _CUTS = 12  # for each month: those nearest to the policy's path. More slow the 
 def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
     """The policy is run on the forecast, and each month keeps the future cost about where it ends."""
     inputs, states = policy.inputs, policy.states_under(policy.forecast_m3s)
+    is_exact = isinstance(policy.system, PlantByPlant)
+    orders_releases = is_exact and not inputs.window.grid
     useful_hm3, solved = policy.start_hm3[None], []
     for t, natural_m3s in enumerate(policy.forecast_m3s):
-        solved.append(policy.stage(t).solve(useful_hm3, natural_m3s[None], states[t + 1, None]))
+        stage = refined_first_stage(policy, scenarios_m3s) if orders_releases and t == 0 else policy.stage(t)
+        solved.append(stage.solve(useful_hm3, natural_m3s[None], states[t + 1, None]))
         useful_hm3 = solved[-1].useful_end_hm3
     ratio, model = np.array([[policy.cost_ratio(each.stage)] for each in solved]), solved[0].stage.model
     value = ratio * np.vstack([each.end_value for each in solved])
@@ -34,7 +38,6 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
     # The cuts of all months add up in a water value. Together they may not cut load, nor make water worthless.
     share = np.append(np.full(len(solved) - 1, 1 / len(solved)), 1.0)[:, None, None]
     spare = (priority.shortfall_price(inputs) - priority.dearest_water_value(inputs)) / 3 * model.mw_months_per_hm3
-    is_exact = isinstance(policy.system, PlantByPlant)
     # The path of equivalent reservoirs is only approximate, so the plan is held to it loosely.
     weight = ratio[..., None] * (1.0 if is_exact else share)
     cuts = np.array([_nearest_cuts(each, state) for each, state in zip(solved, states[1:], strict=True)]) * weight
@@ -45,7 +48,7 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
         forecast_value=forecast_value,
         cut_intercepts=cuts[..., 0],
         cut_slopes=np.clip(cuts[..., 1:], -share * spare, share * np.fmax(value, 0.0)[:, None]),
-        first_orders=first_orders(policy, solved[0], scenarios_m3s) if is_exact and not inputs.window.grid else None,
+        first_orders=first_orders(policy, solved[0], scenarios_m3s) if orders_releases else None,
     )
 
 

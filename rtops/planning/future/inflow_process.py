@@ -89,7 +89,7 @@ def states_after(wetness: Array) -> Array:
     """As each month of the last axis begins, and after the last. The first is the usual state."""
     anomaly = np.concatenate([np.zeros((*wetness.shape[:-1], 1)), wetness - 1], axis=-1)
     running = lfilter([1 - RUNNING_DECAY], [1, -RUNNING_DECAY], anomaly)
-    return 1 + np.stack([np.zeros_like(anomaly), anomaly, running], axis=-1)
+    return np.asarray(1 + np.stack([np.zeros_like(anomaly), anomaly, running], axis=-1))
 
 
 def fit_inflow_process(natural_m3s: Array, calendar: Index, mw_per_m3s: Array) -> InflowProcess:
@@ -113,7 +113,7 @@ def fit_inflow_process(natural_m3s: Array, calendar: Index, mw_per_m3s: Array) -
 
 def evenly_by_rank(values: Array, count: int) -> Index:
     """The positions of a sample that is spread from the lowest value to the highest."""
-    return np.argsort(values, kind="stable")[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
+    return np.asarray(np.argsort(values, kind="stable")[((np.arange(count) + 0.5) * len(values) / count).astype(int)])
 
 
 def _shares(states: Array, relative: Array) -> Array:

@@ -69,16 +69,21 @@ class Policy:
         useful_hm3 = np.clip(self.inputs.start_hm3 - cascade.column("min_storage_hm3"), 0.0, cascade.useful_storage_hm3)
         return np.asarray(self.system.weights @ useful_hm3)
 
+    def spec(self, t: int) -> TrainingSpec:
+        return self.specs[self.inputs.window.months[t].year - self.inputs.window.months[0].year]
+
     def stage(self, t: int) -> Stage:
-        """The month as the policy decides it. No load is cut to keep water, since the drought may yet end."""
+        """The month as the policy decides it."""
         month = self.inputs.window.months[t]
-        year = month.year - self.inputs.window.months[0].year
-        spec = self.specs[year]
-        if (key := (spec.key, month.number)) not in self._stages:
-            future = spec.ending_cost(self._future_cost(month + 1))
-            position, dearest = spec.calendar.index(month.number - 1), priority.dearest_water_value(spec.year)
-            self._stages[key] = Stage(self._models[spec.key], position, future, dearest)
+        if (key := (self.spec(t).key, month.number)) not in self._stages:
+            self._stages[key] = self.stage_ending_on(t, self._future_cost(month + 1))
         return self._stages[key]
+
+    def stage_ending_on(self, t: int, future: FutureCost) -> Stage:
+        """No load is cut to keep water, since the drought may yet end."""
+        spec = self.spec(t)
+        position, dearest = spec.calendar.index(self.calendar[t]), priority.dearest_water_value(spec.year)
+        return Stage(self._models[spec.key], position, spec.ending_cost(future), dearest)
 
     def states_under(self, natural_m3s: Array) -> Array:
         """By scenario, as each month begins and after the last."""
@@ -149,8 +154,9 @@ def _year_from(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array
     calendar = np.arange(first.number - 1, 12)
     window = window_of(case, first, len(calendar), settings.head_at, settings.max_drawdown_fraction)
     demand = demand_ahead(case, first, settings.model_copy(update={"months": len(calendar)}))[0]
+    weights = {name: weight for name, weight in settings.weights.items() if weight}
     for objective, column in (("profit", "price"), ("complement", "total_demand_mw")):
-        if settings.weights.get(objective) and column in case.demand:  # type: ignore[call-overload]
+        if objective in weights and column in case.demand:
             demand[column] = np.where(np.isnan(demand[column]), np.nanmean(case.demand[column].values), demand[column])
     return PlanInputs(
         window=replace(
@@ -160,12 +166,8 @@ def _year_from(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array
         natural_m3s=mean_m3s[calendar],
         mean_natural_m3s=mean_m3s.mean(axis=0),
         demand=demand,
-        settings=PlanSettings(objectives=dict(_weighted(settings)), priority=settings.priority),
+        settings=PlanSettings(objectives=weights, priority=settings.priority),
     )
-
-
-def _weighted(settings: PlanSettings):
-    return ((name, weight) for name, weight in settings.weights.items() if weight)
 
 
 def _on(system: TrainingSystem, inflows: InflowProcess, year: PlanInputs) -> PlanInputs:

@@ -113,7 +113,7 @@ class Stage:
         own = stated.at_storage(stated.cascade.with_useful_hm3(useful_hm3))
         with np.errstate(invalid="ignore"):  # neither may have a limit in this month
             gaps = [np.abs(getattr(own, field)[:, i] - getattr(stated, field)[:, i]) for field, i in self.model.eased]
-        return np.nan_to_num(np.column_stack(gaps), posinf=NO_LIMIT_M3S)
+        return np.asarray(np.nan_to_num(np.column_stack(gaps), posinf=NO_LIMIT_M3S))
 
     def _parameters(self, name: str, count: int) -> Index:
         return self._builder.variables(name, np.zeros(count), 0.0, 1.0)
@@ -219,7 +219,7 @@ class StageSolution:
     @property
     def end_value(self) -> Array:
         """The same, held to the dearest water value."""
-        return self.cut_value + self.answers.duals[:, self.stage.room] * self.stage.model.mw_months_per_hm3
+        return np.asarray(self.cut_value + self.answers.duals[:, self.stage.room] * self.stage.model.mw_months_per_hm3)
 
     def tangents(self) -> Tangents:
         """Only bounds differ between solves, so each tangent lies below the stage's cost in every state."""

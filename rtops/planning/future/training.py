@@ -16,15 +16,16 @@ import numpy as np
 from rtops.planning.future.future_cost import FutureCost
 from rtops.planning.future.spec import TrainedPolicy, TrainingSpec
 from rtops.planning.future.stage import Stage
-from rtops.planning.future.trials import States, first_states, states_near, states_of_all_values
+from rtops.planning.future.trials import States, first_states, from_dry_to_wet, states_near, states_of_all_values
 from rtops.planning.model.objectives import energy_value
 from rtops.system.series import Array
 
 Learner = Callable[[Sequence[TrainingSpec]], list[TrainedPolicy]]  # gives what `train_all` would, and may remember it
 
 # The share of the trial states that each pass over the last year solves. Each looks a year further ahead, and nine
-# reach past the sector's critical period of seven and a half years. The far years need less detail.
-_PASSES = (0.4, 0.4, 0.4, 0.4, 0.4, 0.4, 0.6, 1.0, 1.0)
+# reach past the sector's critical period of seven and a half years. The far years need a little less detail, but with
+# half as many states the cuts miss the droughts, and a water value varies twofold with the seed.
+_PASSES = (0.8, 0.8, 0.8, 0.8, 0.8, 0.8, 0.8, 1.0, 1.0)
 _PASSES_IF_CERTAIN = (0.2, 0.2, 0.3)  # on the mean inflows, the storages repeat within a year or two
 _TRIALS, _TRIALS_PER_RESERVOIR = 60, 15  # twice as many take three times as long, and win no more in replays
 _PATHS = 16  # of a forward pass: enough for the mean storage and flow that heads are taken at
@@ -64,7 +65,7 @@ def _train_repeating(spec: TrainingSpec, on_step: Callable[[], None]) -> Trained
     policy, paths = _first_guess(spec, random)
     for share in earlier:
         policy, stages = _backward(spec, policy, share, on_step)
-        policy, paths = _forward(spec, policy, stages, paths, random)
+        policy, paths = _forward(spec, policy, stages, from_dry_to_wet(paths), random)
     return _backward(spec, policy, last, on_step)[0]
 
 
@@ -77,7 +78,7 @@ def _backward(
     for t, month in reversed(list(enumerate(spec.calendar))):
         stages.append(Stage(model, t, spec.ending_cost(policy.future_cost((month + 1) % 12))))
         trials = States(later.trial_hm3[month, :count], later.trial_state[month, :count])
-        cuts = cuts_at(spec, stages[-1], trials).times(1 / spec.year.cost_per_money)
+        cuts = cuts_at(spec, stages[-1], trials)
         repeated = np.arange(later.trial_hm3.shape[1]) % count
         policy.per_hm3[month], policy.per_state[month] = cuts.per_hm3[repeated], cuts.per_state[repeated]
         on_step()
@@ -85,7 +86,10 @@ def _backward(
 
 
 def cuts_at(spec: TrainingSpec, stage: Stage, trials: States) -> FutureCost:
-    """One cut for each trial state. Each state is solved under one opening, and borrows a tangent for the others."""
+    """One cut for each trial state. Each state is solved under one opening, and borrows a tangent for the others.
+
+    The cuts are in money, as stored ones are.
+    """
     to_inflow, to_state = spec.inflows.openings(spec.calendar[stage.t])
     count, openings = len(trials.inflows), len(to_inflow)
     own = np.arange(count) % openings
@@ -99,7 +103,8 @@ def cuts_at(spec: TrainingSpec, stage: Stage, trials: States) -> FutureCost:
     cut_per_state = np.einsum("to,tos->ts", weights, per_state[np.arange(openings), best])
     cut_per_state[:, 0] += (weights * np.take_along_axis(in_bands, best, axis=1)).sum(axis=1)
     cut_per_state[:, 0] -= cut_per_state.sum(axis=1).mean()  # only differences matter, and sums would grow
-    return FutureCost(np.einsum("to,tor->tr", weights, per_hm3[best]), cut_per_state)
+    cut_per_hm3 = np.einsum("to,tor->tr", weights, per_hm3[best])
+    return FutureCost(cut_per_hm3, cut_per_state).times(1 / spec.year.cost_per_money)
 
 
 def _forward(
@@ -118,7 +123,7 @@ def _forward(
         paths = States(solution.useful_end_hm3, next_state)
         points.append([solution.values(columns).mean(axis=0) for columns in (v.storage_end_hm3, v.turbined_m3s)])
     # Half a step, since a head that is taken too high or too low would otherwise feed on itself.
-    point = np.mean([np.array(points).swapaxes(0, 1), [policy.storage_hm3, policy.turbined_m3s]], axis=0)
+    point = (np.array(points).swapaxes(0, 1) + np.array([policy.storage_hm3, policy.turbined_m3s])) / 2
     return TrainedPolicy(policy.per_hm3, policy.per_state, *map(np.array, zip(*trials, strict=True)), *point), paths
 
 

@@ -10,11 +10,13 @@ from rtops.planning.future.future_cost import FutureCost
 from rtops.system.series import Array
 
 # These were chosen by replays of ten rivers from 1999, and of the national grid.
-_FIRST_WETNESS = 0.7, 1.1  # the running means that paths start from. The country's has ranged from 0.75 to 1.3
+_WETNESS = 0.65, 1.3  # the running means that paths start a year from. The country's has ranged from 0.75 to 1.3
 _SCATTER = 0.1  # about a path's state: of useful storage, and of the logarithm of wetness
 _EMPTIER_SHARE = 0.4  # of the trials: they are moved down to any storage, since paths seldom meet a long drought
 _CANDIDATES = 8  # for each trial that is kept
 _VALUE_RANGE = 0.1, 8.0  # of the usual price. Below it water is in surplus, and above it every thermal plant runs
+
+_INSIDE = 0.01, 0.995  # of useful storage: just inside its bounds, where a water value has one meaning
 
 
 class States(NamedTuple):
@@ -25,19 +27,28 @@ class States(NamedTuple):
 
 
 def first_states(count: int, range_hm3: Array, random: np.random.Generator) -> States:
-    wetness = random.uniform(*_FIRST_WETNESS, (count, 1))
-    return States(range_hm3 * random.uniform(0.3, 1.0, (count, 1)), wetness ** [0.0, 1.0, 1.0])
+    return from_dry_to_wet(States(range_hm3 * random.uniform(0.3, 1.0, (count, 1)), np.ones((count, 3))))
+
+
+def from_dry_to_wet(paths: States) -> States:
+    """In their own order, spread evenly over the range of wetness. By chance alone, few paths may meet no drought."""
+    running = np.fmax(paths.inflows[:, 2], 1e-9)
+    wanted = np.linspace(*_WETNESS, len(running))[np.argsort(np.argsort(running, kind="stable"))]
+    return States(paths.useful_hm3, paths.inflows * (wanted / running)[:, None] ** [0.0, 1.0, 1.0])
 
 
 def states_near(paths: States, count: int, range_hm3: Array, random: np.random.Generator) -> States:
-    """Each reservoir is moved by itself, and all of them together."""
     path = random.integers(len(paths.inflows), size=count)
-    moved = random.normal(size=(count, len(range_hm3))) + random.normal(size=(count, 1))
-    useful_hm3 = paths.useful_hm3[path] + _SCATTER * moved * range_hm3
+    useful_hm3 = scattered_hm3(paths.useful_hm3[path], range_hm3, random)
     useful_hm3 *= np.where(random.random((count, 1)) < _EMPTIER_SHARE, random.random((count, 1)), 1.0)
     inflows = paths.inflows[path] * np.exp(_SCATTER * random.normal(size=(count, 1)) * [0.0, 1.0, 1.0])
-    # Just inside the bounds, where a water value has one meaning.
-    return States(np.clip(useful_hm3, 0.01 * range_hm3, 0.995 * range_hm3), inflows)
+    return States(np.fmax(useful_hm3, _INSIDE[0] * range_hm3), inflows)
+
+
+def scattered_hm3(useful_hm3: Array, range_hm3: Array, random: np.random.Generator) -> Array:
+    """Each reservoir is moved by itself, and all of them together."""
+    moved = random.normal(size=useful_hm3.shape) + random.normal(size=(len(useful_hm3), 1))
+    return np.clip(useful_hm3 + _SCATTER * moved * range_hm3, _INSIDE[0] * range_hm3, _INSIDE[1] * range_hm3)
 
 
 def states_of_all_values(
