@@ -5,7 +5,7 @@ Every figure that rtops reports comes from here.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,10 @@ import numpy as np
 
 from rtops.system.grid.dispatch import Dispatch
 from rtops.system.plants import Cascade
-from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array, Mask
 from rtops.system.window import Window
+
+Release = Callable[[int, Array], Array]  # from a plant's position and all that reaches it, what it lets go
 
 _EVAPORATION_TOLERANCE_HM3 = 1e-5  # 10 m³, far below the hundredth of a hm³ that is reported
 _ROUNDING_HM3 = 1e-8  # the rounding error of sums over the largest lakes
@@ -202,3 +203,19 @@ def _ending(
     water = storage + comes
     kept = lesser(greater(water - wanted, lesser(floor, water)), ceiling)
     return greater(kept, lesser(storage, lesser(bottom, floor)))  # losses may take it below the floor, not the bottom
+
+
+def local_gain_m3s(cascade: Cascade, natural_m3s: Array, loss_m3s: Array) -> Array:
+    """Equation 10: what the river adds between a plant and those directly above it, less what is lost there."""
+    return cascade.local_inflow_m3s(natural_m3s) - loss_m3s
+
+
+def route(cascade: Cascade, gain: Array, release: Release) -> tuple[Array, Array]:
+    """What reaches each plant and what it lets go, from the top of each river down. The last axis is the plants."""
+    arriving = np.moveaxis(gain, -1, 0).copy()
+    released = np.empty_like(arriving)
+    for i in cascade.top_down:
+        released[i] = release(i, arriving[i])
+        if cascade.downstream[i] >= 0:
+            arriving[cascade.downstream[i]] += released[i]
+    return np.moveaxis(arriving, 0, -1), np.moveaxis(released, 0, -1)

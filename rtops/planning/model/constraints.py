@@ -10,8 +10,8 @@ from rtops.planning.model.inputs import PlanInputs
 from rtops.planning.model.variables import Variables
 from rtops.planning.solvers.program import Number
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S
-from rtops.system.routing import local_gain_m3s
 from rtops.system.series import Array, Index, Mask
+from rtops.system.simulation import local_gain_m3s
 from rtops.system.tailrace import NO_LIMIT_M3S
 
 # A shortfall costs more for each further share of demand, so that rationing is spread rather than piled up. The steps

@@ -8,9 +8,8 @@ from rtops.planning.model.grid.dispatch import dispatched
 from rtops.studies.backtest.replay import Replay
 from rtops.studies.backtest.track import MonthBasis, Track
 from rtops.system.case import Case
-from rtops.system.routing import local_gain_m3s, route
 from rtops.system.series import Array
-from rtops.system.simulation import Operation, operate
+from rtops.system.simulation import Operation, local_gain_m3s, operate, route
 from rtops.system.window import Window
 
 
