@@ -16,13 +16,12 @@ from rtops.system.case import Case
 from rtops.system.energy import MEAN_MONTH_HM3_PER_M3S, TYPICAL_FILL_PCT
 from rtops.system.grid.window import WHOLE_MONTH, GridWindow, Groups
 from rtops.system.plants import Cascade, Plant
-from rtops.system.routing import route
 from rtops.system.series import Array, Index, Series
+from rtops.system.simulation import route
 from rtops.system.stored_energy import stored_energy_of
 from rtops.system.window import Window, window_of
 
 _MOST_RESERVOIRS, _MOST_PLANTS = 12, 30  # the largest single tributary, the Paranaíba, has 11 and 13
-_MOST_RIVERS = 8  # with their own equivalent, which keeps its reservoirs well within the limit above
 # Of a reservoir's useful storage: what it can hold back in a month. Lakes are mostly high, and fill over a season.
 # With twice this, the equivalents of the national grid spilled far less than its plants did in replays.
 _ABSORBED_SHARE = 0.1
@@ -62,7 +61,7 @@ class PlantByPlant:
 
 @dataclass(frozen=True, eq=False)
 class EquivalentReservoirs:
-    """With the same members as `PlantByPlant`. The areas are the subsystems, or else the rivers."""
+    """With the same members as `PlantByPlant`. The areas are the subsystems, or else the whole system."""
 
     typical: PlanInputs
 
@@ -196,13 +195,9 @@ class EquivalentReservoirs:
 
     @cached_property
     def _area(self) -> Index:
-        """Of each plant. Beyond the few rivers with the most energy, the others form one area."""
-        real, grid = self.typical.window.cascade, self.typical.window.grid
-        if grid:
-            return grid.plant_subsystem
-        mouth = np.array([real.river_below(i)[-1] for i in range(len(real))])
-        energy_mw = np.bincount(mouth, self.typical.typical_mw[-1])
-        return np.where(np.isin(mouth, np.argsort(-energy_mw, kind="stable")[: _MOST_RIVERS - 1]), mouth, -1)
+        """Of each plant."""
+        window = self.typical.window
+        return window.grid.plant_subsystem if window.grid else np.zeros(len(window.cascade), dtype=int)
 
     @cached_property
     def _members(self) -> Array:
