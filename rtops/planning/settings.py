@@ -81,6 +81,11 @@ class PlanSettings(BaseModel):
     def weights(self) -> dict[ObjectiveName, float]:
         return {"energy": 1.0} if self.objectives is None else self.objectives
 
+    @property
+    def only_saves_water(self) -> bool:
+        """These objectives charge every release or spill. Over endless years, they would make water a liability."""
+        return {name for name, weight in self.weights.items() if weight} <= {"stored-energy", "spill"}
+
     def for_case(self, has_grid: bool) -> PlanSettings:
         """With the objective that suits the case, if none was chosen."""
         default = {"cost" if has_grid else "energy": 1.0}

@@ -21,7 +21,7 @@ def hedge_of(policy: Policy, scenarios_m3s: Array) -> Hedge:
     """The policy is run on the forecast, and each month keeps the future cost about where it ends."""
     inputs, states = policy.inputs, policy.states_under(policy.forecast_m3s)
     is_exact = isinstance(policy.system, PlantByPlant)
-    orders_releases = is_exact and not inputs.window.grid
+    orders_releases = is_exact and not inputs.window.grid and not inputs.settings.only_saves_water
     useful_hm3, solved = policy.start_hm3[None], []
     for t, natural_m3s in enumerate(policy.forecast_m3s):
         stage = refined_first_stage(policy, scenarios_m3s) if orders_releases and t == 0 else policy.stage(t)

@@ -44,10 +44,10 @@ class InflowProcess:
         """The matrices that turn a state into the next one, on average."""
         return _transition(np.einsum("mp,mps->ms", self.weights, self.expected_m3s))
 
-    def with_lasting_droughts(self) -> InflowProcess:
-        """With inflows that tend to their running mean, and hardly to the record's."""
+    def with_lasting_droughts(self, strength: float = 1.0) -> InflowProcess:
+        """With inflows that tend to their running mean, and hardly to the record's. A strength of 0 changes nothing."""
         constant_m3s, last_m3s, running_m3s = np.moveaxis(self.expected_m3s, 2, 0)
-        lasting_m3s = np.fmax(running_m3s, _LASTING_SHARE * (constant_m3s + running_m3s))
+        lasting_m3s = np.fmax(running_m3s, strength * _LASTING_SHARE * (constant_m3s + running_m3s))
         expected_m3s = np.stack([constant_m3s + running_m3s - lasting_m3s, last_m3s, lasting_m3s], axis=2)
         return replace(self, expected_m3s=expected_m3s)
 

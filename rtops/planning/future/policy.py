@@ -28,6 +28,8 @@ from rtops.system.window import window_of
 
 _MOST_YEARS = 100  # of history, as for the default forecaster
 _MANY_YEARS = 30  # the usual length of a climate normal: a shorter history is fitted again more often
+# Of a cascade's mean energy: from a demand that almost any year meets, to one that a long drought threatens.
+_LOAD_AT_RISK = 0.3, 0.6
 _USUAL_HOURS = np.array([month.hours for month in Month.of(2001, 1).span(12)])  # non-leap hours keep the key stable
 
 
@@ -123,8 +125,11 @@ def policy_for(case: Case, inputs: PlanInputs, history: History, scenarios_m3s: 
     years = _years_to_learn(case, first, settings, mean_m3s)
     system = training_system(years[-1])
     inflows = fit_inflow_process(system.natural_m3s(record_m3s), calendar, system.mw_per_m3s)
-    if case.grid or any((year.demand["demand_mw"] > 0).any() for year in years):
-        inflows = inflows.with_lasting_droughts()  # to miss one costs far more than to fear one that ends
+    # Under a load, to miss a lasting drought costs far more than to fear one that ends.
+    load_share = max(
+        np.nan_to_num(x.demand["demand_mw"]).max() / max(x.typical_mw.sum(axis=1).mean(), 1e-9) for x in years
+    )
+    inflows = inflows.with_lasting_droughts(1.0 if case.grid else float(np.interp(load_share, _LOAD_AT_RISK, (0, 1))))
     risk = RiskMeasure.of_aversion(settings.risk_aversion if inputs.is_hedged else 0.0)
     learned_from = inflows if inputs.is_hedged else inflows.always_mean()
     specs: list[TrainingSpec] = []
@@ -143,11 +148,18 @@ def policy_for(case: Case, inputs: PlanInputs, history: History, scenarios_m3s: 
 def _years_to_learn(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array) -> list[PlanInputs]:
     """Calendar years, to one past the horizon. They are the same for all plans of a year, which so share a policy."""
     januaries = [Month.of(first.year + k, 1) for k in range((settings.months + 10) // 12 + 2)]
-    later = [_year_from(case, january, settings, mean_m3s) for january in januaries[1:]]
     try:
-        return [_year_from(case, januaries[0], settings, mean_m3s), *later]
+        years = [_year_from(case, januaries[0], settings, mean_m3s)]
     except InputError:  # the case's load begins within the year
-        return [_year_from(case, first, settings, mean_m3s), *later]
+        years = [_year_from(case, first, settings, mean_m3s)]
+    for january in januaries[1:]:
+        try:
+            years.append(_year_from(case, january, settings, mean_m3s))
+        except InputError:  # one of its tables ends, so the last whole year repeats
+            if len(years[-1].window.months) < 12:
+                raise
+            years.append(years[-1])
+    return years
 
 
 def _year_from(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array) -> PlanInputs:
@@ -158,6 +170,9 @@ def _year_from(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array
     for objective, column in (("profit", "price"), ("complement", "total_demand_mw")):
         if objective in weights and column in case.demand:
             demand[column] = np.where(np.isnan(demand[column]), np.nanmean(case.demand[column].values), demand[column])
+    learned = PlanSettings(objectives=weights, priority=settings.priority)
+    if settings.only_saves_water:  # then water is kept, and has a value only for the demand and the limits
+        learned = learned.model_copy(update={"objectives": dict.fromkeys(weights, 0.0)})
     return PlanInputs(
         window=replace(
             window, hours=_USUAL_HOURS[calendar], grid=window.grid and replace(window.grid, repeats_after=None)
@@ -166,7 +181,7 @@ def _year_from(case: Case, first: Month, settings: PlanSettings, mean_m3s: Array
         natural_m3s=mean_m3s[calendar],
         mean_natural_m3s=mean_m3s.mean(axis=0),
         demand=demand,
-        settings=PlanSettings(objectives=weights, priority=settings.priority),
+        settings=learned,
     )
 
 

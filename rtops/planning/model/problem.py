@@ -57,7 +57,8 @@ def build_problem(
     band_penalty: ties.BandPenalty | None = None,
 ) -> Problem:
     periods = define_periods(inputs)
-    v, ends_on_the_hedge = periods.variables, hedge is not None and isinstance(horizon_end, WaterValue)
+    v = periods.variables
+    ends_on_the_hedge = bool(hedge) and isinstance(horizon_end, WaterValue) and not inputs.settings.only_saves_water
     if inputs.may_have_surplus:
         ties.steady_releases(v)
     held_objectives(v, periods.objectives)
