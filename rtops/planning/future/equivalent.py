@@ -110,6 +110,11 @@ class EquivalentReservoirs:
         least_m3s = np.clip(self._least_outflow_m3s(mean_m3s, np.fmin(asked_m3s, most_m3s)), passing_m3s, most_m3s)
         most_mw = np.hstack([self._total_mw(most_m3s - passing_m3s), self._total_mw(turbine_m3s)])
         empty_hm3 = real.cascade.column("min_storage_hm3")
+        useful_hm3, has_target = real.cascade.useful_storage_hm3, ~np.isnan(real.target_storage_hm3)
+        # An area with a target aims at the ceiling of its other reservoirs, and a system's target is a share of all.
+        target_hm3 = (np.where(has_target, real.target_storage_hm3, real.ceiling_hm3) - empty_hm3) @ self._all_weights.T
+        target_hm3 = np.where(has_target @ self._all_weights.T > 0, target_hm3, np.nan)
+        system_fill = (real.system_target_storage_hm3 - empty_hm3.sum()) / max(useful_hm3.sum(), 1e-9)
 
         def at_lakes(values: Array, otherwise: float) -> Array:
             return np.hstack([values, np.full_like(values, otherwise)])
@@ -120,6 +125,8 @@ class EquivalentReservoirs:
             ending_share=real.ending_share,
             min_storage_hm3=at_lakes((real.floor_hm3 - empty_hm3) @ self._all_weights.T, -np.inf),
             flood_control_hm3=at_lakes((real.ceiling_hm3 - empty_hm3) @ self._all_weights.T, np.inf),
+            target_storage_hm3=at_lakes(target_hm3, np.nan),
+            system_target_storage_hm3=system_fill * (self._all_weights @ useful_hm3).sum(),
             min_outflow_m3s=at_lakes(self._total_mw((least_m3s - passing_m3s) * (self._stock_m3s > 0)), 0.0),
             max_turbine_m3s=most_mw,
             capacity_mw=most_mw,
