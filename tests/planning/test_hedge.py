@@ -11,6 +11,7 @@ from rtops.planning.state import advance
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.limits import Limit
 from rtops.system.months import Month
+from rtops.system.periods import Period
 from rtops.system.series import Series
 from tests.support.cases import case, plant, run_of_river
 from tests.support.grids import on_grid
@@ -182,3 +183,36 @@ def test_a_reservoir_with_small_turbines_is_ordered_to_spill_for_the_large_plant
     flows = np.outer(lake(0.2).inflows_m3s.values[:, 0] * np.tile([0.3, 3.0, 3.0, 3.0], 120), [1, 1])
     made = rtops.plan(case(flows, small, run_of_river(), first=JANUARY), months=6, hedge=hedge, outlook_scenarios=0)
     assert made.guideline["spill_m3s"][0] > 150
+
+
+@pytest.mark.parametrize("objective", ["stored-energy", "spill"])
+def test_an_objective_that_saves_water_is_not_made_to_drain_the_lake(objective):
+    made, unhedged = (
+        rtops.plan(lake(), "2000-12", months=12, objectives=objective, demand_mw=60, hedge=hedge)
+        for hedge in (True, False)
+    )
+    assert made.guideline["turbined_m3s"].item() <= unhedged.guideline["turbined_m3s"].item() + 0.01
+    assert made.plants["storage_end_hm3"][-1, 0] > 990
+    assert made.outlook.system["stored_energy_p50_pct"][-1] > 90
+
+
+def test_equivalent_reservoirs_keep_the_storage_targets():
+    plants = [plant(f"p{k}") for k in range(13)]
+    targets = [("target_storage_hm3", 300.0, each.id) for each in plants]
+    tiny = case(np.repeat(lake(0.2).inflows_m3s.values, 13, axis=1), *plants, first=JANUARY, limits=targets)
+    made = rtops.plan(tiny, months=6, objectives="storage-target", method="lp")
+    assert made.plants["storage_end_hm3"][1:] == approx(300, abs=30)
+    assert made.outlook.system["stored_energy_p50_pct"][1:] == approx(30, abs=5)
+
+
+def test_a_load_that_ends_soon_after_the_horizon_is_enough():
+    loads = Load("x", 100.0), Load("y", 20.0, period=Period(first=Month.of(2000, 1), last=Month.of(2001, 12)))
+    tiny = on_grid(lake(), *loads, Thermal("gas", "x", 0.0, 99.0, 300.0), Thermal("oil", "y", 0.0, 30.0, 500.0))
+    assert rtops.plan(tiny, "2000-01", months=12, forecast="mean").violations == ()
+
+
+def test_a_token_demand_is_met_and_hardly_changes_the_outlook():
+    tiny = lake(decay=0.8, initial_storage_hm3=600.0)
+    free, asked = (rtops.plan(tiny, "2000-12", months=12, demand_mw=mw).outlook.system for mw in (0, 0.001))
+    assert asked["deficit_probability"] == approx(0)
+    assert asked["stored_energy_p50_pct"].mean() == approx(free["stored_energy_p50_pct"].mean(), abs=5)

@@ -95,6 +95,7 @@ def _ordered_month(
     figures = {"useful_hm3": (came.storage_end_hm3 - empty_hm3)[:, stores], "hydro_mw": came.generation_mw.sum(axis=1)}
     upset = np.any([margin.breach.any(axis=1) for margin in period_margins(inputs, came)], axis=0)
     upset |= figures["hydro_mw"] > inputs.demand["total_demand_mw"] + TOLERANCE
+    upset |= shortfall_mw(inputs.demand["demand_mw"], figures["hydro_mw"]) > 0
     if upset.any():
         for key, values in _figures(stage.solve(useful_hm3[upset], natural_m3s[upset], next_state[upset])).items():
             figures[key][upset] = values
