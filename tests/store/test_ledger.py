@@ -13,6 +13,7 @@ import rtops
 from rtops.daemon.monthly_cycle import MonthlyCycle
 from rtops.settings import load_settings
 from rtops.store import alerts, migrations, plans
+from rtops.store.influx.points import lines_for
 from rtops.store.ledger import open_ledger
 from rtops.web.app import make_app
 from rtops.web.page import VIEWS
@@ -90,6 +91,15 @@ def test_a_plan_of_the_first_release_gets_the_cases_useful_storage_if_that_fits(
     MonthlyCycle(load_settings(site.config)).check_ledger()
     with open_ledger(site.ledger) as ledger:
         assert plans.find_plan(ledger).about("a").full_hm3 == full_hm3
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_releases_plan_is_published_with_the_stored_energy_that_the_dashboard_draws(tmp_path, version):
+    site = restored(version, tmp_path)
+    MonthlyCycle(load_settings(site.config)).check_ledger()
+    with open_ledger(site.ledger) as ledger:
+        system = [line for line in lines_for(ledger, {"plan": 1}, {}) if line.startswith("system,")]
+    assert system and all("sector_stored_energy_mw_months=" in line for line in system)
 
 
 def test_a_migration_keeps_a_copy_and_is_all_or_nothing(tmp_path, cli, monkeypatch):

@@ -64,7 +64,9 @@ def _plan_rows(plan: PlanRecord) -> Iterator[Row]:
     """Each figure goes twice: where later plans overwrite it, and under its issue month, where they do not."""
     issue = {"issued": plan.issued, "revision": str(plan.revision)}
     provisional = {"provisional": plan.provisional}
-    parts: list[Part] = [("system", {}, plan.system.series())]
+    # A plan from an earlier release lacks the key that the dashboard draws.
+    stored = {"sector_stored_energy_mw_months": plan.stored_energy_mw_months()}
+    parts: list[Part] = [("system", {}, plan.system.series() | stored)]
     for plant_id, plant in plan.plants.items():
         for measurement, keys in (("guideline", _GUIDELINE), ("forecast", _FORECAST)):
             chosen = {key: values for key, values in plant.series().items() if key in keys}
