@@ -179,10 +179,13 @@ def test_an_outage_changes_neither_stored_energy_nor_the_value_of_the_water_left
 @pytest.mark.parametrize("hedge", [False, True])
 def test_a_reservoir_with_small_turbines_is_ordered_to_spill_for_the_large_plant_below(hedge):
     """In January the plant below has room for far more than the small turbines give it. Later floods fill it."""
-    small = plant(downstream="b", max_turbine_m3s=20.0, forebay_m=(5.0,), initial_storage_hm3=900.0)
+    small = plant(downstream="b", max_turbine_m3s=20.0, initial_storage_hm3=900.0)
     flows = np.outer(lake(0.2).inflows_m3s.values[:, 0] * np.tile([0.3, 3.0, 3.0, 3.0], 120), [1, 1])
-    made = rtops.plan(case(flows, small, run_of_river(), first=JANUARY), months=6, hedge=hedge, outlook_scenarios=0)
+    made = rtops.plan(
+        case(flows, small, run_of_river(forebay_m=(20.0,)), first=JANUARY), months=6, hedge=hedge, outlook_scenarios=0
+    )
     assert made.guideline["spill_m3s"][0] > 150
+    assert made.guideline["ordered_outflow_m3s"][0] == approx(200, abs=10)
 
 
 @pytest.mark.parametrize("objective", ["stored-energy", "spill"])

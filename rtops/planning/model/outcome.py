@@ -51,7 +51,7 @@ def outcome_of(problem: Problem, solution: Solution) -> Outcome:
     stored = _run(problem, solution, needed_m3s, ceiling_hm3)
     # Water that is held back may overflow later, when the turbines below are busy.
     spills_less = (stored.operation.spilled_mw - operation.spilled_mw).sum() < TOLERANCE
-    is_free = isinstance(problem.horizon_end, WaterValue) and not window.grid and spills_less
+    is_free = isinstance(problem.horizon_end, WaterValue) and not (window.grid or problem.hedge) and spills_less
     no_loss = is_free or stored.cost <= found.cost + 1e-9 * abs(found.cost)
     return stored if no_loss and stored.keeps_limits_like(found) else found
 
