@@ -65,7 +65,7 @@ def _plan_rows(plan: PlanRecord) -> Iterator[Row]:
     issue = {"issued": plan.issued, "revision": str(plan.revision)}
     provisional = {"provisional": plan.provisional}
     # A plan from an earlier release lacks the key that the dashboard draws.
-    stored = {"sector_stored_energy_mw_months": plan.stored_energy_mw_months()}
+    stored: dict[str, MonthlyWithGaps] = {"sector_stored_energy_mw_months": list(plan.stored_energy_mw_months())}
     parts: list[Part] = [("system", {}, plan.system.series() | stored)]
     for plant_id, plant in plan.plants.items():
         for measurement, keys in (("guideline", _GUIDELINE), ("forecast", _FORECAST)):
