@@ -11,7 +11,7 @@ from rtops.planning.model.horizon import WaterValue
 from rtops.planning.model.margins import TOLERANCE, Margin, margins_of
 from rtops.planning.model.objectives import weighted_cost
 from rtops.planning.model.problem import Problem
-from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.keys import values_at
 from rtops.planning.solvers.program import Solution
 from rtops.system.series import Array, Mask
 from rtops.system.shortfall import unmet_mw
@@ -58,7 +58,7 @@ def outcome_of(problem: Problem, solution: Solution) -> Outcome:
 
 def _run(problem: Problem, solution: Solution, outflow_m3s: Array, ceiling_hm3: Array) -> Outcome:
     inputs, x = problem.inputs, solution.x
-    forgone_m3s = np.where(problem.forgone_m3s == ABSENT, 0.0, np.fmax(x[problem.forgone_m3s], 0.0))
+    forgone_m3s = np.fmax(values_at(x, problem.forgone_m3s), 0.0)
     operation = simulate(
         inputs.window,
         inputs.start_hm3,

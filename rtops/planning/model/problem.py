@@ -14,7 +14,7 @@ from rtops.planning.model.objectives import Objective, energy_value, weighted_co
 from rtops.planning.model.period import Periods, define_periods
 from rtops.planning.model.variables import Charges, Variables
 from rtops.planning.settings import ObjectiveName
-from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.keys import values_at
 from rtops.planning.solvers.program import Program
 from rtops.system.series import Array
 from rtops.system.simulation import Operation
@@ -46,7 +46,7 @@ class Problem(Periods):
 
     def cost(self, operation: Operation, x: Array) -> float:
         """The weighted objectives of an operation, less the value of the water that the solution `x` stores."""
-        charged = [np.where(columns == ABSENT, 0.0, cost * x[columns]).sum() for columns, cost in self.water_charges]
+        charged = [(cost * values_at(x, columns)).sum() for columns, cost in self.water_charges]
         return float(weighted_cost(self.inputs, operation).sum() + sum(charged))
 
 

@@ -23,7 +23,7 @@ from rtops.planning.model.problem import Problem
 from rtops.planning.operation.guideline import MONEY_KEY, START_KEY, TRANSFER_KEY, Guideline
 from rtops.planning.operation.water_costs import LEAST_COST, mw_months_per_hm3_released, release_costs
 from rtops.planning.solvers.highs import Infeasible, LinearSolver
-from rtops.planning.solvers.keys import ABSENT
+from rtops.planning.solvers.keys import values_at
 from rtops.planning.solvers.lp import Start
 from rtops.planning.solvers.program import VIOLATED, Bounds, Solution, SolveFailed
 from rtops.system.series import Array, Index
@@ -51,11 +51,11 @@ def operate_month(inputs: PlanInputs, guideline: Guideline, seen_hm3: Array) -> 
             "turbined_m3s": x[v.turbined_m3s] + x[v.spill_m3s],
             "spill_m3s": np.zeros(inputs.window.shape),
             "storage_end_hm3": x[v.storage_end_hm3],
-            "missing_m3s": _values(x, month.problem.forgone_m3s),
+            "missing_m3s": values_at(x, month.problem.forgone_m3s),
             TRANSFER_KEY: x[v.transfer_m3s],
         }
         operation = Guideline(guideline.window, changed).followed(inputs.start_hm3, inputs.natural_m3s, seen_hm3)
-        preferred_mw, duals = _values(x, v.generation_mw), solution.duals
+        preferred_mw, duals = values_at(x, v.generation_mw), solution.duals
     operation = dispatched(
         inputs.window, operation, preferred_mw, inputs.demand["total_demand_mw"], inputs.settings.priority
     )
@@ -93,7 +93,7 @@ class _Month:
         try:
             gain_per_m3s, planned_breaches = planned.at_the_margin()
             places = program.column_keys.positions_in(planned.problem.program.column_keys)
-            bounds = self._accepting(_values(planned_breaches, places), planned.as_ordered.storage_end_hm3)
+            bounds = self._accepting(values_at(planned_breaches, places), planned.as_ordered.storage_end_hm3)
             cost = self._cost_of_leaving(gain_per_m3s)
             start = Start(self._solver.solve(cost, bounds), cost, bounds, self._solver)
         except SolveFailed as failure:
@@ -199,7 +199,3 @@ class _Month:
         solver = LinearSolver(program, "simplex")
         solver.linearise([curve.tangent(x) for curve in program.curves])
         return solver
-
-
-def _values(x: Array, positions: Index) -> Array:
-    return np.where(positions == ABSENT, 0.0, x[positions])

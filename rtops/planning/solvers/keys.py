@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from rtops.system.series import Index, Mask
+from rtops.system.series import Array, Index, Mask
 
 ABSENT = -1  # in an array of rows or columns: this cell has none
 
@@ -48,3 +48,8 @@ class Keys:
         positions = np.full(len(codes), ABSENT)
         positions[codes[: len(earlier.family)]] = np.arange(len(earlier.family))
         return np.asarray(positions[codes[len(earlier.family) :]])
+
+
+def values_at(x: Array, positions: Index) -> Array:
+    """0 where a position is ABSENT."""
+    return np.where(positions == ABSENT, 0.0, x[positions])
