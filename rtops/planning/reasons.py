@@ -210,7 +210,7 @@ class _FirstMonth:
     def _row(self, table: str, i: int, value: float) -> Limit | None:
         """The row of limits.csv that gives this value now. Of several, it is the most specific."""
         cascade, month, found = self.case.cascade, self.plan.months[0], []
-        for row in (x for x in self.case.limits if x.table == table and x.plant in (None, cascade.ids[i])):
+        for row in (x for x in self.case.limits if x.plant in (None, cascade.ids[i]) and x.table == table):
             if row.condition:
                 lake = cascade.position[row.condition.plant] if row.condition.plant else i
                 low_hm3, high_hm3 = row.condition.edges_hm3(cascade)

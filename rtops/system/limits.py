@@ -97,6 +97,10 @@ class Limit:
     def period(self) -> Period:
         return Period(self.calendar_months, self.first, self.last, self.first_day, self.last_day)
 
+    def may_hold(self, first: Month, last: Month) -> bool:
+        """False if its dates lie wholly outside these months."""
+        return not ((self.first and self.first.index > last.index) or (self.last and self.last.index < first.index))
+
     def during(self, period: Period) -> Limit:
         return replace(self, **vars(period))
 
@@ -139,7 +143,9 @@ def resolve(
     tables: dict[str, Array] = defaultdict(lambda: np.full((len(months), len(cascade)), np.nan))
     by_user: dict[str, Mask] = defaultdict(lambda: np.zeros((len(months), len(cascade)), dtype=bool))
     covered: dict[Period, Mask] = {}
-    for limit in sorted((limit for limit in limits if not limit.condition), key=lambda limit: limit.specificity):
+    first, last = min(months), max(months)
+    in_force = [limit for limit in limits if not limit.condition and limit.may_hold(first, last)]
+    for limit in sorted(in_force, key=lambda limit: limit.specificity):
         when = limit.period
         if when not in covered:
             covered[when] = when.holds(indices, days)

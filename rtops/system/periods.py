@@ -62,7 +62,7 @@ class Period:
         """Which of these month indices it covers: on these days of them, or else on any."""
         covered = np.ones(len(indices), dtype=bool)
         if self.calendar_months:
-            covered &= np.isin(indices % 12 + 1, self.calendar_months)
+            covered &= np.array([number in self.calendar_months for number in range(1, 13)])[indices % 12]
         if self.first:
             covered &= indices >= self.first.index
             if self.first_day and days is not None:

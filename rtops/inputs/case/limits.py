@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -94,9 +94,10 @@ def read_limits(table: Table, cascade: Cascade) -> tuple[Limit, ...]:
         try:
             if name is not None and table.row_numbers[index] not in faulty_rows:
                 limit = _limit(name, value, plant, within(*period))
-                limit = replace(limit, condition=condition_of(limit, cascade, *conditions[index]))
+                condition, source = condition_of(limit, cascade, *conditions[index]), as_typed(sources[index])
+                limit = replace(limit, condition=condition, from_deck=origins[index] == _DECK, source=source)
                 check_level(limit, cascade)
-                limits.append(replace(limit, from_deck=origins[index] == _DECK, source=as_typed(sources[index])))
+                limits.append(limit)
         except InputError as error:
             table.fault(index, error.faults[0].cause, error.faults[0].hint)
     table.check()
@@ -144,7 +145,7 @@ def _cells(limit: Limit) -> list[object]:
     value, condition = _LIFTED if math.isnan(limit.value) else float(limit.value), limit.condition or StorageRange()
     validity = (limit.first, limit.last) if limit.calendar_months else (None, None)
     usual = [limit.plant, limit.name, value, *period_cells(limit.period), _DECK if limit.from_deck else ""]
-    return [*usual, *astuple(condition), *validity, limit.source]
+    return [*usual, *vars(condition).values(), *validity, limit.source]
 
 
 def _limit_name(cell: str) -> str:
@@ -162,7 +163,7 @@ def _limit(name: str, value: float, plant: str | None, period: Period) -> Limit:
         )
     if name == SYSTEM_TARGET and plant:
         raise InputError(f"{name} is for the whole system", hint="leave the plant blank")
-    return Limit(name, value, plant).during(period)
+    return Limit(name, value, plant, **vars(period))
 
 
 def _check_crossed(table: Table, limits: list[Limit], cascade: Cascade) -> None:
