@@ -118,7 +118,7 @@ class _PartSolver:
         self.basis: Any = None
         self._highs = new_highs(solver, presolve=not is_network)  # on a near-network it costs more than it saves
         if not is_network:  # on a grid, HiGHS's own scaling adds a quarter to the iterations
-            _set(self._highs, simplex_scale_strategy=0)
+            set_options(self._highs, simplex_scale_strategy=0)
         self._last_resorts = _LAST_RESORTS.copy()
 
     def start_from(self, column_statuses: Index, row_statuses: Index) -> None:
@@ -130,7 +130,7 @@ class _PartSolver:
 
     def solve(self, cost: Array, bounds: Bounds, strategy: int) -> tuple[Any, int]:
         """HiGHS's solution, and its iterations."""
-        _set(self._highs, simplex_strategy=strategy)
+        set_options(self._highs, simplex_strategy=strategy)
         rows, columns, highs = self.rows, self.columns, self._highs
         own = Bounds(bounds.lower[columns], bounds.upper[columns], bounds.row_lower[rows], bounds.row_upper[rows])
         pass_model(highs, self.matrix, cost[columns], own)
@@ -144,7 +144,7 @@ class _PartSolver:
             if self.basis is None:
                 if not self._last_resorts:
                     raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
-                _set(highs, **self._last_resorts.pop(0))
+                set_options(highs, **self._last_resorts.pop(0))
             self.basis = None  # an ill-conditioned basis can stall a warm start
             return self.solve(cost, bounds, _DUAL)
         info, self.basis = highs.getInfo(), highs.getBasis()
@@ -153,14 +153,14 @@ class _PartSolver:
 
 def new_highs(solver: str, presolve: bool) -> Any:
     highs = highspy.Highs()
-    _set(highs, output_flag=False, threads=1, solver=solver)
+    set_options(highs, output_flag=False, threads=1, solver=solver)
     if solver == "simplex":  # steepest edge costs more than it saves
-        _set(highs, presolve="on" if presolve else "off", simplex_dual_edge_weight_strategy=_DEVEX)
+        set_options(highs, presolve="on" if presolve else "off", simplex_dual_edge_weight_strategy=_DEVEX)
     return highs
 
 
 def run(highs: Any, most_seconds: float = MOST_SECONDS) -> None:
-    _set(highs, time_limit=highs.getRunTime() + most_seconds)  # its clock goes on from one solve to the next
+    set_options(highs, time_limit=highs.getRunTime() + most_seconds)  # its clock goes on from one solve to the next
     highs.run()
 
 
@@ -172,7 +172,7 @@ def pass_model(highs: Any, by_columns: Any, cost: Array, bounds: Bounds) -> None
     )  # fmt: skip
 
 
-def _set(highs: Any, **options: object) -> None:
+def set_options(highs: Any, **options: object) -> None:
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:  # HiGHS does not raise
             raise SolveFailed(f"HiGHS refused the option {name} = {value}")

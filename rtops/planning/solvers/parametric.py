@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from rtops.planning.solvers.highs import new_highs, pass_model, run
+from rtops.planning.solvers.highs import new_highs, pass_model, run, set_options
+from rtops.planning.solvers.parts import on_all_cores
 from rtops.planning.solvers.program import Program, SolveFailed
 from rtops.system.series import Array
+
+# A solve takes about eight pivots. Scaling it and perturbing its costs would add two fifths to its time.
+_FOR_FEW_PIVOTS = {"simplex_scale_strategy": 0, "dual_simplex_cost_perturbation_multiplier": 0.0}
+_MOST_PIVOTS_PER_ROW = 20  # only a guard, since the simplex method can cycle if its costs are not perturbed
+_FEWEST_TO_SHARE = 48  # solves, between two threads: the first of each is cold, and costs as much as ten others
 
 
 class Answers(NamedTuple):
@@ -22,28 +29,35 @@ class Answers(NamedTuple):
 
 
 def solve_each(program: Program, parameters: Array) -> Answers:
-    """The first columns are fixed at each row of `parameters` in turn. Each solve starts from the last basis."""
-    count, highs = parameters.shape[1], new_highs("simplex", presolve=False)
-    pass_model(highs, program.matrix.tocsc(), program.cost, program.bounds)
-    fixed, found = np.arange(count, dtype=np.int32), []
-    for values in parameters:
-        highs.changeColsBounds(count, fixed, values, values)
-        run(highs)
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            _solve_afresh(highs)
-        solution = highs.getSolution()
-        found.append((solution.col_dual[:count], solution.col_value, solution.row_dual))
-    slopes, x, duals = map(np.array, zip(*found, strict=True))
+    """The first columns are fixed at each row of `parameters` in turn. The answers do not depend on the cores."""
+    shares = np.array_split(parameters, 2 if len(parameters) >= _FEWEST_TO_SHARE else 1)
+    solved = on_all_cores(partial(_solve_in_turn, program, program.matrix.tocsc()), shares)
+    slopes, x, duals = map(np.vstack, zip(*solved, strict=True))
     return Answers(x @ program.cost, slopes, x, duals)
 
 
-def _solve_afresh(highs: Any) -> None:
-    """An ill-conditioned basis can stall a warm start."""
+def _solve_in_turn(program: Program, by_columns: Any, parameters: Array) -> list[Array]:
+    """Slopes, values and duals. Each solve starts from the last basis."""
+    count, highs = parameters.shape[1], new_highs("simplex", presolve=False)
+    set_options(highs, **_FOR_FEW_PIVOTS, simplex_iteration_limit=_MOST_PIVOTS_PER_ROW * by_columns.shape[0])
+    pass_model(highs, by_columns, program.cost, program.bounds)
+    fixed, found = np.arange(count, dtype=np.int32), []
+    for values in parameters:
+        highs.changeColsBounds(count, fixed, values, values)
+        highs.run()
+        is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        solution = highs.getSolution() if is_solved else _solved_afresh(highs)
+        found.append((solution.col_dual[:count], solution.col_value, solution.row_dual))
+    return list(map(np.array, zip(*found, strict=True)))
+
+
+def _solved_afresh(stalled: Any) -> Any:
+    """With HiGHS's safeguards, since an ill-conditioned basis can stall a warm start."""
+    stalled.clearSolver()
     for solver in ("simplex", "ipm"):
-        highs.clearSolver()
-        highs.setOptionValue("solver", solver)
+        highs = new_highs(solver, presolve=False)
+        highs.passModel(stalled.getLp())
         run(highs)
-        highs.setOptionValue("solver", "simplex")
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return
+            return highs.getSolution()
     raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'")
