@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from rtops.deferred import pd
 from rtops.errors import InputError
 from rtops.errors.validation import checked
 from rtops.inputs.case.example import load_example

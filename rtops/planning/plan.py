@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from forecasts import Forecast
+from rtops.deferred import pd
 from rtops.planning.future.policy import Policy
 from rtops.planning.grid_plan import GridPlan, by_id, grid_plan_of, water_values
 from rtops.planning.methods import Solved

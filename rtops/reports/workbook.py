@@ -8,12 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
-import openpyxl
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
-
+from rtops.deferred import openpyxl
 from rtops.language import ENGLISH, Language, joined, tr, worded
 from rtops.language.terms import BLOCKS, limit_name, subsystem_name, thermal_name, unit_name
 from rtops.reports import plan_tables
@@ -125,14 +120,16 @@ def _plant_month(plan: PlanRecord, key: str, position: int) -> dict[str, Any]:
 
 def _fill(sheet: Any, records: Records, language: Language, currency: str) -> None:
     columns = {key: column_of(key, currency) for key in dict.fromkeys(key for record in records for key in record)}
-    sheet.freeze_panes, sheet.auto_filter.ref = "B2", f"A1:{get_column_letter(len(columns))}{len(records) + 1}"
+    sheet.freeze_panes = "B2"
+    sheet.auto_filter.ref = f"A1:{openpyxl.utils.get_column_letter(len(columns))}{len(records) + 1}"
     for k, key in enumerate(columns, 1):
         longest = max((len(value) for record in records[:500] if isinstance(value := record.get(key), str)), default=0)
-        sheet.column_dimensions[get_column_letter(k)].width = min(max(16, longest + 6), 50)
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(k)].width = min(max(16, longest + 6), 50)
     header = [_text_cell(sheet, worded(column.title, language)) for column in columns.values()]
     for cell in header:
-        cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="12344D")
-        cell.alignment = Alignment(wrap_text=True, vertical="top")
+        cell.font = openpyxl.styles.Font(bold=True, color="FFFFFF")
+        cell.fill = openpyxl.styles.PatternFill("solid", fgColor="12344D")
+        cell.alignment = openpyxl.styles.Alignment(wrap_text=True, vertical="top")
     sheet.row_dimensions[1].height = 48
     sheet.append(header)
     for record in records:
@@ -148,13 +145,13 @@ def _cell(sheet: Any, key: str, value: Any, number_format: str, language: Langua
         return _text_cell(sheet, worded(joined(", ", value) if isinstance(value, list) else value, language))
     elif not isinstance(value, float):
         return value
-    cell = WriteOnlyCell(sheet, value)
+    cell = openpyxl.cell.WriteOnlyCell(sheet, value)
     cell.number_format = number_format
     return cell
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
     """Never a formula or an error code, whatever it begins with."""
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", text))
+    cell = openpyxl.cell.WriteOnlyCell(sheet, openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.sub("?", text))
     cell.data_type = "s"
     return cell

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from rtops.deferred import pd
 from rtops.errors import InputError
 from rtops.language import Language, joined, tr
 from rtops.observed.amendments import DEMANDS, Amendment

@@ -15,9 +15,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, NamedTuple
 
-import openpyxl
-from openpyxl.utils import column_index_from_string
-
+from rtops.deferred import openpyxl
 from rtops.errors import InputError
 from rtops.inputs.tables import formats
 from rtops.inputs.tables.files import MAX_UNPACKED_BYTES, decode, gunzipped, too_large
@@ -151,7 +149,7 @@ def _fill_merged_cells(markup: bytes, table: Sheet) -> None:
     """A name that is merged down a column holds for each of its rows. Left blank, a plant would mean every plant."""
     body = dict(table.rows[1:])
     for column, first, last in _MERGED_DOWN.findall(markup):
-        k = column_index_from_string(column.decode()) - 1
+        k = openpyxl.utils.column_index_from_string(column.decode()) - 1
         for cells in (body[row] for row in range(int(first) + 1, int(last) + 1) if row in body and int(first) in body):
             cells += [""] * (k + 1 - len(cells))
             cells[k] = "".join(body[int(first)][k : k + 1])

@@ -8,8 +8,7 @@ from datetime import UTC, datetime
 from itertools import chain
 from typing import Any
 
-from influxdb_client import Point
-
+from rtops.deferred import influxdb_client
 from rtops.store import plans, renames
 from rtops.store.ledger import Ledger
 from rtops.store.received import observations, readings, subsystem_records
@@ -48,7 +47,7 @@ def lines_for(ledger: Ledger, payload: Mapping[str, int], tags: Mapping[str, str
         )
     label = {"data": "synthetic" if ledger.is_synthetic else "real"}
     return [
-        Point.from_dict(
+        influxdb_client.Point.from_dict(
             {
                 "measurement": measurement,
                 # Line protocol has no way to write a backslash before a separator, so a look-alike stands in.

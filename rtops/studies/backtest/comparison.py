@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from rtops.deferred import pd
 from rtops.errors import InputError
 from rtops.language import joined, tr
 from rtops.language.places import usual_name
