@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,18 @@ from rtops.planning.solvers.program import OutOfTime, Program, Solution, SolveFa
 from rtops.planning.solvers.reduction import Reduced, reduce
 from rtops.system.series import Array
 
-ca.load_nlpsol("ipopt")  # now, with the other imports, and not in the first solve
+
+def _load_ipopt() -> None:
+    """With one thread in its own BLAS. On these sparse matrices more only spin, and can double the time."""
+    if "OPENBLAS_NUM_THREADS" in os.environ:
+        ca.load_nlpsol("ipopt")
+        return
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    ca.load_nlpsol("ipopt")
+    del os.environ["OPENBLAS_NUM_THREADS"]
+
+
+_load_ipopt()  # now, with the other imports, and not in the first solve
 
 _IS_THREAD_SAFE = "THREADSAFE_SYMBOLICS" in ca.CasadiMeta.compiler_flags()  # as its wheels are
 # Of a part that is solved by itself. A judgement: solving it must take longer than building its functions.
