@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# pip would compile the libraries on one core, with their own tests, and take twice as long.
+INSTALL := install --quiet --no-compile
+COMPILE := -m compileall -qq -j 0 -x '/tests/'
 
 .PHONY: demo test test-lowest lint
 
@@ -8,7 +11,7 @@ demo: .venv/installed
 
 # The tests start rtops some hundred times, so it is compiled once beforehand.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q rtops forecasts
+	$(BIN)/python $(COMPILE) rtops forecasts
 	$(BIN)/pytest -n 3 --dist worksteal
 
 # A short run with every dependency at the lowest version that pyproject.toml allows.
@@ -30,9 +33,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/pip $(INSTALL) --constraint constraints.txt --editable .
+	-$(BIN)/python $(COMPILE) .venv/lib rtops forecasts
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip $(INSTALL) --constraint constraints.txt --editable '.[dev]'
+	-$(BIN)/python $(COMPILE) .venv/lib rtops forecasts
 	touch $@ .venv/installed
