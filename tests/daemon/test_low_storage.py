@@ -21,7 +21,7 @@ GAS = Thermal("gas", "x", 0.0, 50.0, 300.0)
 
 
 def drying(*rows, load_mw=180.0, years=(100, 100)):
-    """With all the gas, a load of 180 MW takes about 7.9% of the lake in a month: from 50% to 18.4% in July."""
+    """With all the gas, a load of 180 MW takes about 7.9% of the lake in a month: from 50% to 26.3% in June."""
     flows = np.repeat(years, 12)
     return on_grid(case(np.append(flows, [100] * 6), first=APRIL - len(flows)), Load("x", load_mw), GAS, *rows)
 
@@ -35,7 +35,7 @@ def site_of(folder, tiny, **tables):
 @pytest.mark.parametrize(
     ("rows", "setting", "place", "source", "first"),
     [
-        ((), None, "system", "default", 3),
+        ((), None, "system", "default", 2),
         ((StoredEnergyLimit("x", 30.0),), None, "x", "curve", 2),
         ((StoredEnergyLimit("x", 30.0),), {"x": 40}, "x", "setting", 1),
         ((), 45, "system", "setting", 0),
@@ -70,11 +70,11 @@ def test_the_daemon_warns_before_any_load_is_cut_and_shows_it_everywhere(tmp_pat
     site = site_of(tmp_path, drying(years=[100] * 6), influxdb={"url": influxd.url})
     assert list(site.alerts()) == ["low_storage"]
     alert = site.alerts()["low_storage"]
-    assert (alert["title"], alert["severity"]) == ("Stored energy may fall to 20% by 2001-07", "critical")
+    assert (alert["title"], alert["severity"]) == ("Stored energy may fall to 30% by 2001-06", "critical")
     said = "The plan runs every thermal plant in x in 2001-04."
     assert said in alert["body"]
     assert said in cli("guidelines", "--config", site.config).out
-    assert [row["probability"] for row in influxd.query("SELECT probability FROM low_storage")] == [0, 0, 0, 1, 1, 1]
+    assert [row["probability"] for row in influxd.query("SELECT probability FROM low_storage")] == [0, 0, 1, 1, 1, 1]
     cycle = MonthlyCycle(load_settings(site.config), lambda: site.now)
     with serving(cycle.settings, cycle.clock, cycle.take_posted) as address:
         assert "Risk of low storage within a year: 100%" in requests.get(address, timeout=30).text
@@ -107,7 +107,7 @@ def test_a_short_peak_is_named(tmp_path, cli):
 
 
 def test_a_backtest_lists_and_scores_the_warnings():
-    run = rtops.run_backtest(drying(), "2001-04", 6, "mean", horizon=3).to_dict()["runs"]["mean"]
+    run = rtops.run_backtest(drying(), "2001-04", 6, "mean", horizon=3, low_storage_pct=20).to_dict()["runs"]["mean"]
     assert [[each["months_ahead"] for each in month] for month in run["low_storage_warnings"]] == [
         [],
         *([ahead] for ahead in (2, 1, 0, 0, 0)),
