@@ -99,7 +99,9 @@ class _Trial(NamedTuple):
 
     @classmethod
     def under(cls, problem: Problem, start_hm3: Array, penalty: float, like: Basis | None) -> _Trial:
-        start = by_lp(banded := _under_bands_of(problem, start_hm3, penalty), like=like)
+        start = by_lp(
+            banded := _under_bands_of(problem, start_hm3, penalty), like=like, is_strict=not is_large(problem)
+        )
         return cls(banded, start.solution.x, start.basis)
 
     @property

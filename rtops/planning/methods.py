@@ -10,11 +10,13 @@ import numpy as np
 
 from rtops.errors import SolverError
 from rtops.planning.model import priority, screening, ties
+from rtops.planning.model.idle_peaks import meets_its_peaks, without_idle_peaks
 from rtops.planning.model.outcome import Outcome, outcome_of
 from rtops.planning.model.problem import Problem
 from rtops.planning.settings import Method
 from rtops.planning.solvers import nlp
 from rtops.planning.solvers.highs import Basis, LinearSolver
+from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.lp import Start, solve_lp
 from rtops.planning.solvers.program import Curve, OutOfTime, Solution, SolveFailed
 from rtops.planning.solvers.slp import solve_slp
@@ -73,8 +75,11 @@ def _with_bounded_duals(problem: Problem, outcome: Outcome, lp: Solution) -> Out
     return replace(outcome, solution=replace(outcome.solution, duals=duals))
 
 
-def by_lp(problem: Problem, around: Array | None = None, like: Basis | None = None) -> Start:
-    """With `around`, limits are checked at the heads and lake areas of that earlier solution."""
+def by_lp(problem: Problem, around: Array | None = None, like: Basis | None = None, is_strict: bool = True) -> Start:
+    """With `around`, limits are checked at the heads and lake areas of that earlier solution.
+
+    Unless it `is_strict`, penalties alone keep the order in which limits bend.
+    """
     program = problem.program
     settings, is_network = problem.inputs.settings, not problem.inputs.window.grid
     solver = LinearSolver(program, settings.lp_solver, is_network, settings.lp_time_limit_seconds)
@@ -90,7 +95,7 @@ def by_lp(problem: Problem, around: Array | None = None, like: Basis | None = No
     cost = priority.penalised_cost(problem, []) @ substitution + ties.head_preference(
         problem.variables, problem.objectives.values(), len(program.cost)
     )
-    solution, basis = solve_lp(program, solver, cost, priority.levels_of(problem))
+    solution, basis = solve_lp(program, solver, cost, priority.levels_of(problem) if is_strict else [])
     return Start(solution, *priority.after_the_lp(problem, solution.x), solver, basis)
 
 
@@ -109,6 +114,13 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
         if inputs.may_have_surplus and screening.is_large(problem):
+            if (problem.peak_rows != ABSENT).any():
+                bounds = without_idle_peaks(problem, start)
+                quick = nlp.solve_nlp(
+                    program, replace(start, bounds=bounds), nlp.IPOPT_LARGE_GRID, cost_scale, deadline
+                )
+                if meets_its_peaks(problem, bounds, quick):
+                    return quick
             return nlp.solve_nlp(program, start, nlp.IPOPT_LARGE_GRID, cost_scale, deadline)
         if not screening.may_stop_early(problem, start):
             return nlp.solve_nlp(program, start, nlp.IPOPT_NO_LINE_SEARCH, cost_scale, deadline)

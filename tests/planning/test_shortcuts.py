@@ -9,11 +9,11 @@ from pytest import approx
 
 from rtops.planning import methods
 from rtops.planning.cycle import problem_for
-from rtops.planning.model import priority, screening
+from rtops.planning.model import idle_peaks, priority, screening
 from rtops.planning.settings import PlanSettings
 from rtops.planning.solvers import highs, nlp, parts
 from rtops.studies.plan_request import request_for
-from rtops.system.grid.tables import Load, Thermal
+from rtops.system.grid.tables import Block, Load, Thermal
 from rtops.system.limits import Limit
 from tests.support import cases
 from tests.support.grids import on_grid, random_grid_case
@@ -92,3 +92,27 @@ def test_an_lp_that_defeats_the_quick_settings_is_solved_with_safer_ones(monkeyp
     expected_mw = cases.plan(rivers(0), method="lp").energy_avg_mw
     monkeypatch.setattr(highspy, "Highs", Fussy)
     assert cases.plan(rivers(0), method="lp").energy_avg_mw == approx(expected_mw)
+
+
+def with_a_peak(peak_mw):
+    """Three plants in one subsystem, whose head lets each give about 150 MW."""
+    loads = Load("x", 280.0), Load("x", peak_mw, block="peak")
+    fleet = Thermal("gas", "x", 0.0, 100.0, 100.0), Thermal("oil", "x", 0.0, 700.0, 900.0)
+    return on_grid(rivers(1, count=3), *loads, *fleet, Block("peak", 10.0), Block("rest", 90.0))
+
+
+@pytest.mark.parametrize(("peak_mw", "room_share", "solves"), [(320, 0.05, 1), (700, -1.0, 2)])
+def test_peaks_with_room_are_left_out_of_a_large_nlp_unless_they_bind(monkeypatch, peak_mw, room_share, solves):
+    """A negative share leaves out even the peaks that bind."""
+    whole, left_out, solve = cases.plan(with_a_peak(peak_mw)), [], nlp.solve_nlp
+
+    def counting(program, start, *others):
+        left_out.append(bool((start.bounds.row_lower < program.bounds.row_lower).any()))
+        return solve(program, start, *others)
+
+    monkeypatch.setattr(screening, "SMALLEST_CELLS", 0)
+    monkeypatch.setattr(idle_peaks, "_ROOM_SHARE", room_share)
+    monkeypatch.setattr(nlp, "solve_nlp", counting)
+    quick = cases.plan(with_a_peak(peak_mw))
+    assert left_out == [True, False][:solves]
+    assert quick.discounted_cost == approx(whole.discounted_cost, rel=5e-4)

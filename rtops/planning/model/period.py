@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from rtops.planning.model import constraints, ties
 from rtops.planning.model.grid import hydro
 from rtops.planning.model.inputs import PlanInputs
@@ -27,6 +29,7 @@ class Periods:
     balance_rows: Index
     demand_rows: Index
     capacity_rows: Index
+    peak_rows: Index  # by period, load block and pool
     forgone_m3s: Index
 
 
@@ -43,10 +46,10 @@ def define_periods(inputs: PlanInputs) -> Periods:
     constraints.outflow_change(v)
     constraints.canal_levels(v)
     constraints.total_demand(v)
-    shortage_mw = constraints.min_generation(v)
+    shortage_mw, peak_rows = constraints.min_generation(v), np.zeros((0, 0, 0), dtype=int)
     if inputs.window.grid:
         hydro.hydro_energy(v, inputs.grid)
-        hydro.peak_power(v, inputs.grid)
+        peak_rows = hydro.peak_power(v, inputs.grid)
         hydro.block_minimums(v, inputs.grid, shortage_mw)
         hydro.min_stored_energy(v, inputs.grid)
         hydro.unwanted_power(v, inputs.grid, v.network)
@@ -56,7 +59,7 @@ def define_periods(inputs: PlanInputs) -> Periods:
         ties.keep_water(v)
     objectives = {name: OBJECTIVES[name](inputs) for name in (*inputs.settings.weights, *inputs.settings.hold)}
     weighted_objectives(v, objectives)
-    return Periods(v, objectives, balance_rows, demand_rows, capacity_rows, forgone_m3s)
+    return Periods(v, objectives, balance_rows, demand_rows, capacity_rows, peak_rows, forgone_m3s)
 
 
 def weighted_objectives(v: Variables, objectives: dict[ObjectiveName, Objective]) -> None:
