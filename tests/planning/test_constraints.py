@@ -137,3 +137,10 @@ def test_the_default_ending_neither_drains_nor_spills_with_room_left(method):
     has_room = first_plant(wet, "storage_end_hm3") < 999.9
     assert has_room.any()
     assert first_plant(wet, "spill_m3s")[has_room].max() < 0.01
+
+
+@pytest.mark.parametrize(("least_mw", "kinds"), [(1000.03, []), (1000.3, ["min_generation"])])
+def test_a_minimum_of_power_missed_within_the_solvers_tolerance_is_no_violation(method, least_mw, kinds):
+    river = run_of_river("a", max_turbine_m3s=2000.0, capacity_mw=2000.0)
+    made = plan(case([1000], river, limits=[("min_generation_mw", least_mw, "a")]), method=method)
+    assert [violation.kind for violation in made.violations] == kinds

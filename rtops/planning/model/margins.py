@@ -19,6 +19,7 @@ from rtops.system.series import Array
 from rtops.system.window import Window
 
 TOLERANCE = 0.005  # in the limit's own unit: less would print as 0.00
+_CURVED_SHARE = 1e-4  # of a limit on power: a large NLP stops when it meets its curved rows about this closely
 BINDING_SHARE = 1e-3  # of the range: an interior-point method stops just short of a bound
 
 
@@ -57,10 +58,11 @@ class Margin:
     unit: str
     room: Array
     place: Literal["plant", "system", "subsystem", "group", "region"] = "plant"
+    tolerance: Array | float = TOLERANCE
 
     @property
     def breach(self) -> Array:
-        return np.where(self.room < -TOLERANCE, -self.room, 0.0)
+        return np.where(self.room < -self.tolerance, -self.room, 0.0)
 
 
 def period_margins(inputs: PlanInputs, operation: Operation) -> list[Margin]:
@@ -68,6 +70,7 @@ def period_margins(inputs: PlanInputs, operation: Operation) -> list[Margin]:
     window, end_hm3, outflow_m3s = inputs.window, operation.storage_end_hm3, operation.outflow_m3s
     forgone_m3s = np.clip(window.withdrawal_m3s, 0.0, operation.missing_m3s)
     unmet_mw = shortfall.unmet_mw(inputs.demand["demand_mw"], operation.net_mw)
+    least_mw, tolerance_mw = window.min_generation_mw, np.fmax(TOLERANCE, _CURVED_SHARE * window.min_generation_mw)
     found = [
         Margin("missing_water", "m3/s", forgone_m3s - operation.missing_m3s),
         Margin("canal_level", "m", -_canal_gaps_m(window, end_hm3)),
@@ -79,7 +82,7 @@ def period_margins(inputs: PlanInputs, operation: Operation) -> list[Margin]:
         Margin("max_outflow", "m3/s", window.max_outflow_m3s - outflow_m3s),
         Margin("outflow_change", "m3/s", window.max_outflow_change_m3s - _outflow_change_m3s(inputs, outflow_m3s)),
         Margin("min_turbine", "m3/s", operation.turbined_m3s - window.min_turbine_m3s),
-        Margin("min_generation", "MW", operation.generation_mw - window.min_generation_mw),
+        Margin("min_generation", "MW", operation.generation_mw - least_mw, tolerance=tolerance_mw),
         Margin("demand", "MW", -unmet_mw[:, None], "system"),
     ]
     if window.grid and operation.dispatch:
