@@ -82,7 +82,7 @@ def test_curved_lakes_end_every_month_level_under_any_orders(seed):
 
 
 def test_a_hedged_plan_and_its_outlook_use_the_canal():
-    made = rtops.plan(twin_lakes(np.outer(lake(0.2).inflows_m3s.values, [0.3, 0.7]), first=JANUARY), months=3)
+    made = rtops.plan(twin_lakes(np.outer(lake(0.2).inflows_m3s.values, [0.3, 0.7]), first=JANUARY), months=6)
     assert (made.status, made.plants["spill_m3s"].max()) == ("optimal", approx(0, abs=0.01))
     assert made.plants["storage_end_hm3"][:, 0] == approx(2 * made.plants["storage_end_hm3"][:, 1], abs=0.3)
     assert made.outlook.system["generation_p50_mw"].mean() == approx(made.energy_avg_mw, rel=0.15)
