@@ -17,8 +17,9 @@ from rtops.errors import InputError
 from rtops.language import joined, tr
 from rtops.planning.ahead import forecast_for, history_before
 from rtops.planning.banded import solve_in_bands
-from rtops.planning.future.hedging import hedge_of
+from rtops.planning.future.hedging import hedged
 from rtops.planning.future.policy import Policy, policy_for
+from rtops.planning.future.refinement import refined
 from rtops.planning.future.training import Learner, train_all
 from rtops.planning.model.horizon import HorizonEnd, StorageTarget, WaterValue
 from rtops.planning.model.inputs import PlanInputs
@@ -105,7 +106,8 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, Policy | None,
     elif inputs.is_hedged or settings.outlook_scenarios:
         policy = policy_for(case, inputs, history, scenarios_m3s, request.learner)
         if inputs.is_hedged and len(policy.start_hm3):
-            hedge = hedge_of(policy, scenarios_m3s)
+            policy = refined(policy, scenarios_m3s)
+            inputs, hedge = hedged(policy, scenarios_m3s)
     if settings.risk_aversion != PlanSettings().risk_aversion and not wants_hedge:
         notes.append(tr("The risk aversion has no effect, because the plan is not hedged."))
     if inputs.newave:

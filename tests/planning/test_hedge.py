@@ -7,8 +7,11 @@ import pytest
 from pytest import approx
 
 import rtops
+from rtops.planning.cycle import problem_for
 from rtops.planning.future import equivalent
+from rtops.planning.settings import PlanSettings
 from rtops.planning.state import advance
+from rtops.studies.plan_request import request_for
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.limits import Limit
 from rtops.system.months import Month
@@ -247,3 +250,30 @@ def test_a_system_on_an_equivalent_reservoir_keeps_room_only_in_the_river_that_f
     made = rtops.plan(twins, months=12, forecast="mean", hedge=True, outlook_scenarios=0)
     floods_hm3, steady_hm3 = made.plants["storage_end_hm3"][1]
     assert floods_hm3 < 800 < 990 < steady_hm3
+
+
+def gas_grid(tiny, load_mw):
+    fleet = [Thermal(f"t{k}", "x", 0.0, 10.0, 100.0 * k) for k in range(1, 7)]
+    return on_grid(tiny, Load("x", load_mw), *fleet, discount_pct=10.0)
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "settings", "last"),
+    [(110, {}, 0.25), (110, {"terminal": "initial"}, 1), (110, {"hedge": False}, 1), (200, {}, 1)],
+)
+def test_the_forecast_fades_only_where_the_future_cost_can_take_over(load_mw, settings, last):
+    """At 200 MW load is cut in every month, so water is worth more than the policy will say."""
+    request = request_for(gas_grid(lake(0.2), load_mw), None, PlanSettings(months=12, outlook_scenarios=0, **settings))
+    trust = problem_for(request)[0].inputs.trust * np.ones((12, 1))
+    assert trust[[0, 3, 6, 11], 0] == approx([1, (1 + last) / 2, last, last])
+
+
+def test_a_plan_on_equivalent_reservoirs_is_never_charged_for_keeping_water(monkeypatch):
+    """A lake that is nearly full would spill to escape the charge."""
+    monkeypatch.setattr(equivalent, "_MOST_RESERVOIRS", 0)
+    seasons = np.tile([2.0, 2.0, 1.6, 1.0, 0.6, 0.4, 0.3, 0.3, 0.4, 0.7, 1.1, 1.6], 40)[:, None]
+    tiny = replace(lake(), inflows_m3s=Series(JANUARY, lake(0.3, 0.8).inflows_m3s.values * seasons))
+    hedge = problem_for(request_for(gas_grid(tiny, 110.0), None, PlanSettings(months=24)))[0].hedge
+    premium = (hedge.value - hedge.forecast_value)[:-1]
+    assert premium.min() >= -1e-12 and premium.max() > 0
+    assert (hedge.cut_slopes[:-1] <= premium[:, None] + 1e-12).all()

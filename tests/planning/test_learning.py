@@ -211,3 +211,11 @@ def test_an_equivalent_reservoir_is_capped_in_the_bands_of_its_plants(monkeypatc
     window = problem_for(request)[2].specs[0].year.window
     low, high = (window.at_storage(window.cascade.storage_hm3(np.array(pct))).max_outflow_m3s[0, 0] for pct in (39, 41))
     assert (low < 20 + 58 + 96, high) == (True, np.inf)
+
+
+def test_the_first_months_of_a_large_grid_end_on_cuts_made_about_its_own_storages(monkeypatch):
+    monkeypatch.setattr(equivalent, "_MOST_RESERVOIRS", 2)
+    policy = policy_of(chain_of_lakes(), hedge=True, months=9)
+    learned = replace(policy, first_stages=())
+    is_new = [not np.array_equal(policy.stage(t).future.per_hm3, learned.stage(t).future.per_hm3) for t in range(9)]
+    assert is_new == [True] * 6 + [False] * 3

@@ -11,7 +11,7 @@ from forecasts import History
 from forecasts.mean import FEWEST_SCENARIOS, monthly_means_m3s
 from rtops.errors import InputError
 from rtops.planning.ahead import demand_ahead
-from rtops.planning.future.equivalent import TrainingSystem, training_system
+from rtops.planning.future.equivalent import PlantByPlant, TrainingSystem, training_system
 from rtops.planning.future.future_cost import FutureCost, RiskMeasure
 from rtops.planning.future.inflow_process import InflowProcess, fit_inflow_process, states_after
 from rtops.planning.future.spec import TrainedPolicy, TrainingSpec
@@ -47,6 +47,16 @@ class Policy:
     trained: list[TrainedPolicy]
     mean_m3s: Array
     states: Array
+    first_stages: tuple[Stage, ...] = ()  # in place of the learned ones
+
+    @property
+    def is_by_plant(self) -> bool:
+        return isinstance(self.system, PlantByPlant)
+
+    @property
+    def orders_releases(self) -> bool:
+        """Whether it chooses the first month's releases itself, and not only the value of their water."""
+        return self.is_by_plant and not self.inputs.window.grid and not self.inputs.settings.only_saves_water
 
     @property
     def inflows(self) -> InflowProcess:
@@ -76,6 +86,8 @@ class Policy:
 
     def stage(self, t: int) -> Stage:
         """The month as the policy decides it."""
+        if t < len(self.first_stages):
+            return self.first_stages[t]
         month = self.inputs.window.months[t]
         if (key := ("rest" if self._is_short(t) else self.spec(t).key, month.number)) not in self._stages:
             self._stages[key] = self.stage_ending_on(t, self._future_cost(month + 1))
@@ -97,7 +109,7 @@ class Policy:
         """The same values of water, under another steady demand."""
         demands = ({**x.year.demand, "demand_mw": np.full(len(x.calendar), demand_mw)} for x in self.specs)
         specs = [replace(spec, year=replace(spec.year, demand=x)) for spec, x in zip(self.specs, demands, strict=True)]
-        return replace(self, specs=specs)
+        return replace(self, specs=specs, first_stages=())
 
     def states_under(self, natural_m3s: Array) -> Array:
         """By scenario, as each month begins and after the last."""

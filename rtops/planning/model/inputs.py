@@ -19,10 +19,6 @@ from rtops.system.series import Array, Mask
 from rtops.system.stored_energy import StoredEnergy, stored_energy_of
 from rtops.system.window import Window
 
-# On one forecast the lakes fill sooner or later, and water then has no value. If the months past the default horizon
-# counted in full, that would reach back to the first month's price. At a tenth, the NLP is slow to settle them.
-_TRUSTED_MONTHS, _FAR_TRUST = 24, 0.25
-
 
 def newave_options(case: Case, settings: PlanSettings) -> NewaveOptions | None:
     """Those that a plan with these settings uses."""
@@ -44,7 +40,8 @@ def ranked(priority: tuple[str, ...], penalties_per_mwh: dict[str, float], grid:
 class PlanInputs:
     """`demand` has every column of demand.csv by month, NaN where it is not given.
 
-    `outflow_before_m3s` is each plant's in the month before the first, or NaN where that is not known.
+    `outflow_before_m3s` is each plant's in the month before the first, or NaN where that is not known. `trust` is
+    what each month of the forecast counts for, as a column. The hedge's future cost makes up the rest.
     """
 
     window: Window
@@ -56,6 +53,7 @@ class PlanInputs:
     is_hedged: bool = False
     outflow_before_m3s: Array | float = np.nan
     newave: NewaveOptions | None = None  # only if the plan is to use them
+    trust: Array | float = 1.0
 
     def period(self, t: int) -> PlanInputs:
         """Without the grid."""
@@ -94,14 +92,7 @@ class PlanInputs:
     @cached_property
     def discount(self) -> Array:
         """By month, as a column. Only money is discounted, and a month counts only as far as it is trusted."""
-        return self.trust * (self.grid.discount[:, None] if "cost" in self.shares else 1.0)
-
-    @cached_property
-    def trust(self) -> Array:
-        """What each month of the forecast counts for, as a column. The hedge's future cost makes up the rest."""
-        fades = self.is_hedged and self.shares.keys() == {"cost"} and "cost" not in self.settings.hold
-        is_far = np.arange(len(self.window.months))[:, None] >= _TRUSTED_MONTHS
-        return np.where(is_far & fades, _FAR_TRUST, 1.0)
+        return self.trust * (self.grid.discount[:, None] if "cost" in self.shares else np.ones_like(self.month_weight))
 
     @cached_property
     def usual_price_per_mwh(self) -> float:

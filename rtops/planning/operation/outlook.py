@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rtops.planning.future.equivalent import PlantByPlant
 from rtops.planning.future.inflow_process import evenly_by_rank
 from rtops.planning.future.policy import Policy
 from rtops.planning.future.stage import Stage, StageSolution
@@ -71,7 +70,7 @@ def outlook_of(policy: Policy, guideline: Guideline, planned: Operation, scenari
         if inputs.window.grid:  # there is always a load to follow
             months.append(_figures(stage.solve(useful_hm3, natural_m3s[:, t], next_state)))
         else:
-            issued = guideline if t == 0 and isinstance(policy.system, PlantByPlant) else None
+            issued = guideline if t == 0 and policy.is_by_plant else None
             months.append(_ordered_month(stage, issued, useful_hm3, expected_m3s, natural_m3s[:, t], next_state))
         useful_hm3 = months[-1]["useful_hm3"]
     return _summarised(policy, planned, {key: np.stack([each[key] for each in months], axis=1) for key in months[0]})
