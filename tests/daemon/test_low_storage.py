@@ -47,6 +47,15 @@ def test_the_threshold_is_the_users_or_the_curve_or_the_default(rows, setting, p
     assert (made.low_storage[place].source, made.low_storage[place].probability.argmax()) == (source, first)
 
 
+def test_brazils_subsystems_are_watched_beside_the_whole_system():
+    """The North is not, and the South has no lake here."""
+    names = "southeast", "northeast", "north"
+    tiny = case([[100] * 3] * 24, *(plant(name, subsystem=name) for name in names))
+    made = rtops.plan(on_grid(tiny, *(Load(name, 90.0) for name in (*names, "south"))), months=2)
+    found = {place: each.threshold_pct[0] for place, each in made.low_storage.items()}
+    assert found == {"system": 30, "southeast": 20, "northeast": 23.5}
+
+
 def test_an_unknown_subsystem_is_refused_and_zero_turns_the_alert_off():
     with pytest.raises(InputError, match="unknown subsystem 'y'"):
         rtops.plan(drying(), "2001-04", months=2, low_storage_pct={"y": 10})

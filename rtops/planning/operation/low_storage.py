@@ -15,9 +15,10 @@ from rtops.system.river.simulation import Operation
 from rtops.system.series import Array, Mask, as_json
 
 Source = Literal["setting", "curve", "default"]
-# Of the whole system, since a plan with no curves may keep its water in any subsystem. By ONS's records, Brazil had 35%
-# in store when it began to ration in June 2001, and stayed above 30% from 2002 until the drought of 2014.
-_DEFAULT_PCT = 30.0
+# By ONS's records, Brazil had 35% in store when rationing began in June 2001, and stayed above 30% from 2002 to 2013.
+_SYSTEM_PCT = 30.0
+# The security curves of the decks of 2021. They have none for the North, which empties and fills in every year.
+_SECTOR_PCT = {"southeast": 20.0, "south": 30.0, "northeast": 23.5}
 _AT_THE_LEVEL_PCT = 0.1  # a plan defends a curve, so a month that ends on it has needed that defence
 
 
@@ -65,7 +66,8 @@ def thresholds_of(inputs: PlanInputs) -> dict[str, tuple[Source, Array]]:
     if setting == 0:
         return {}
     if grid and not found and not isinstance(setting, float):
-        found = {WHOLE_SYSTEM: ("default", _DEFAULT_PCT * steady)}
+        defaults = {WHOLE_SYSTEM: _SYSTEM_PCT} | (_SECTOR_PCT if _SECTOR_PCT.keys() <= sizes.keys() else {})
+        found = {name: ("default", pct * steady) for name, pct in defaults.items()}
     own = setting if isinstance(setting, dict) else {} if setting is None else {WHOLE_SYSTEM: setting}
     for name, pct in own.items():
         if name not in sizes:
