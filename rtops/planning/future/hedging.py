@@ -79,7 +79,7 @@ def _trust(inputs: PlanInputs, solved: list[StageSolution]) -> Array:
     """
     is_priced_in_full = [_may_fade(inputs) and not (each.bought_hm3 > 0).any() for each in solved]
     steps = np.cumsum([0, *is_priced_in_full[:-1]])
-    return np.interp(steps, (0, GRID_MONTHS), (1.0, _FAR_TRUST))[:, None]
+    return np.asarray(np.interp(steps, (0, GRID_MONTHS), (1.0, _FAR_TRUST)))[:, None]
 
 
 def _never_negative(premium: Array, discount: Array) -> Array:

@@ -97,14 +97,16 @@ class Stage:
         self._end_on_the_future_cost(dearest_water_value)
         self.program = self._builder.build()
 
-    def solve(self, useful_hm3: Array, natural_m3s: Array, next_state: Array) -> StageSolution:
-        """Once for each row of the three."""
+    def solve(
+        self, useful_hm3: Array, natural_m3s: Array, next_state: Array, only_slopes: bool = False
+    ) -> StageSolution:
+        """Once for each row of the three. With `only_slopes`, the solution can give nothing but its tangents."""
         parameters = np.hstack(
             [useful_hm3, natural_m3s - self.inputs.natural_m3s[self.t], next_state, self._eased_by(useful_hm3)]
         )
         water_hm3 = useful_hm3.sum(axis=1) + natural_m3s.max(axis=1) * self.inputs.window.hm3_per_m3s[self.t]
         order = np.argsort(water_hm3, kind="stable")
-        answers = solve_each(self.program, parameters[order])
+        answers = solve_each(self.program, parameters[order], only_slopes)
         return StageSolution(self, Answers(*(each[np.argsort(order)] for each in answers)))
 
     def _eased_by(self, useful_hm3: Array) -> Array:

@@ -96,7 +96,8 @@ def cuts_at(spec: TrainingSpec, stage: Stage, trials: States) -> FutureCost:
     weights = spec.risk.weights(-np.arange(float(openings)))
     solves = (weights / max(weights.min(), 0.1 / openings)).astype(int).clip(1)
     own = np.resize(np.repeat(np.arange(openings), solves if solves.sum() <= count else 1), count)
-    solution = stage.solve(trials.useful_hm3, *(_each(x[own], trials.inflows) for x in (to_inflow, to_state)))
+    natural_m3s, next_state = (_each(x[own], trials.inflows) for x in (to_inflow, to_state))
+    solution = stage.solve(trials.useful_hm3, natural_m3s, next_state, only_slopes=True)
     per_hm3, per_m3s, per_next, in_bands = solution.tangents()
 
     per_state = per_m3s @ to_inflow + per_next @ to_state  # by opening and tangent

@@ -28,16 +28,18 @@ class Answers(NamedTuple):
     duals: Array
 
 
-def solve_each(program: Program, parameters: Array) -> Answers:
-    """The first columns are fixed at each row of `parameters` in turn. The answers do not depend on the cores."""
+def solve_each(program: Program, parameters: Array, only_slopes: bool = False) -> Answers:
+    """The first columns are fixed at each row of `parameters` in turn. The answers do not depend on the cores.
+
+    With `only_slopes`, `x` holds only the parameters and there are no duals, which saves copying them from HiGHS.
+    """
     shares = np.array_split(parameters, 2 if len(parameters) >= _FEWEST_TO_SHARE else 1)
-    solved = on_all_cores(partial(_solve_in_turn, program, program.matrix.tocsc()), shares)
-    slopes, x, duals = map(np.vstack, zip(*solved, strict=True))
-    return Answers(x @ program.cost, slopes, x, duals)
+    solved = on_all_cores(partial(_solve_in_turn, program, program.matrix.tocsc(), only_slopes), shares)
+    return Answers(*map(np.concatenate, zip(*solved, strict=True)))
 
 
-def _solve_in_turn(program: Program, by_columns: Any, parameters: Array) -> list[Array]:
-    """Slopes, values and duals. Each solve starts from the last basis."""
+def _solve_in_turn(program: Program, by_columns: Any, only_slopes: bool, parameters: Array) -> Answers:
+    """Each solve starts from the last basis."""
     count, highs = parameters.shape[1], new_highs("simplex", presolve=False)
     set_options(highs, **_FOR_FEW_PIVOTS, simplex_iteration_limit=_MOST_PIVOTS_PER_ROW * by_columns.shape[0])
     pass_model(highs, by_columns, program.cost, program.bounds)
@@ -45,10 +47,11 @@ def _solve_in_turn(program: Program, by_columns: Any, parameters: Array) -> list
     for values in parameters:
         highs.changeColsBounds(count, fixed, values, values)
         highs.run()
-        is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        solution = highs.getSolution() if is_solved else _solved_afresh(highs)
-        found.append((solution.col_dual[:count], solution.col_value, solution.row_dual))
-    return list(map(np.array, zip(*found, strict=True)))
+        solved = highs if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else _solved_afresh(highs)
+        solution = solved.getSolution()
+        rest = (values, []) if only_slopes else (solution.col_value, solution.row_dual)
+        found.append((solved.getObjectiveValue(), solution.col_dual[:count], *rest))
+    return Answers(*map(np.array, zip(*found, strict=True)))
 
 
 def _solved_afresh(stalled: Any) -> Any:
@@ -59,5 +62,5 @@ def _solved_afresh(stalled: Any) -> Any:
         highs.passModel(stalled.getLp())
         run(highs)
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return highs.getSolution()
+            return highs
     raise SolveFailed(f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'")
