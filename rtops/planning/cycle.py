@@ -90,25 +90,35 @@ def _planned(request: PlanRequest) -> Plan:
     return replace(plan, notes=notes, reasons=reasons)
 
 
-def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, Policy | None, tuple[str, ...]]:
-    """The problem to solve, the forecast in it, the policy that goes with it, and notes for the plan's reader."""
-    case, state = request.case, request.state
-    settings = request.settings.for_case(has_grid=case.grid is not None)
-    history = history_before(case, state.month)
-    forecast = request.forecast()
-    is_usually_hedged = forecast.hedge or (settings.as_newave and settings.forecast == NEWAVE_FORECAST)
-    wants_hedge, scenarios_m3s = is_usually_hedged if settings.hedge is None else settings.hedge, forecast.scenarios_m3s
+def learn_for(request: PlanRequest) -> tuple[PlanInputs, Forecast, Policy | None, list[str]]:
+    """The plan's inputs, its forecast and notes, and the policy that its learner gives."""
+    case, state, settings = request.case, request.state, request.settings.for_case(has_grid=bool(request.case.grid))
+    history, forecast = history_before(case, state.month), request.forecast()
+    wants_hedge, scenarios_m3s = _wants_hedge(settings, forecast), forecast.scenarios_m3s
     inputs, notes = inputs_for(case, state, settings, history, forecast.natural_m3s, state.days_left)
     thresholds_of(inputs)  # a wrong setting shows before any solve
-    inputs, policy, hedge = replace(inputs, is_hedged=wants_hedge and scenarios_m3s is not None), None, None
+    inputs, policy = replace(inputs, is_hedged=wants_hedge and scenarios_m3s is not None), None
     if scenarios_m3s is None:
         notes += _without_scenarios(settings, history, wants_hedge)
     elif inputs.is_hedged or settings.outlook_scenarios:
         policy = policy_for(case, inputs, history, scenarios_m3s, request.learner)
-        if inputs.is_hedged and len(policy.start_hm3):
-            policy = refined(policy, scenarios_m3s)
-            inputs, hedge = hedged(policy, scenarios_m3s)
-    if settings.risk_aversion != PlanSettings().risk_aversion and not wants_hedge:
+    return inputs, forecast, policy, notes
+
+
+def _wants_hedge(settings: PlanSettings, forecast: Forecast) -> bool:
+    is_usually_hedged = forecast.hedge or (settings.as_newave and settings.forecast == NEWAVE_FORECAST)
+    return is_usually_hedged if settings.hedge is None else settings.hedge
+
+
+def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, Policy | None, tuple[str, ...]]:
+    """The problem to solve, the forecast in it, the policy that goes with it, and notes for the plan's reader."""
+    case, state, hedge = request.case, request.state, None
+    inputs, forecast, policy, notes = learn_for(request)
+    if policy and inputs.is_hedged and len(policy.start_hm3):
+        assert forecast.scenarios_m3s is not None
+        policy = refined(policy, forecast.scenarios_m3s)
+        inputs, hedge = hedged(policy, forecast.scenarios_m3s)
+    if request.settings.risk_aversion != PlanSettings().risk_aversion and not _wants_hedge(inputs.settings, forecast):
         notes.append(tr("The risk aversion has no effect, because the plan is not hedged."))
     if inputs.newave:
         notes.append(_about_newave(inputs))

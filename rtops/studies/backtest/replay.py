@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from forecasts import Forecaster
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
 from rtops.language import tr
-from rtops.planning.cycle import PlanRequest, horizon_end_for, plan_month
+from rtops.planning.cycle import PlanRequest, horizon_end_for, learn_for, plan_month
 from rtops.planning.model.inputs import newave_options
 from rtops.planning.model.margins import TOLERANCE
 from rtops.planning.plan import Plan
@@ -145,12 +147,32 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
                 forecasters = {came: forecaster_named(replay.settings.forecast, came)}
             state = replay.state_after([step.figures for step in steps])
             planned = partial(_planned, replay, t, forecasters[came])
-            steps.append(_followed(replay, came, plan := planned(state), planned if replay.revises_weekly else None))
-            saved.append(replay.checkpoint, steps[-1])
+            with _learning_ahead(replay, t + 1):
+                plan = planned(state)
+                steps.append(_followed(replay, came, plan, planned if replay.revises_weekly else None))
+                saved.append(replay.checkpoint, steps[-1])
             if plan.fallback_reasons and not first_fallback:
                 first_fallback = known, plan
         on_month()
     return Run(steps, first_fallback)
+
+
+@contextmanager
+def _learning_ahead(replay: Replay, t: int) -> Iterator[None]:
+    """Fills the cache for month `t` meanwhile, if it has a new deck. A policy does not depend on the storages."""
+
+    def learn() -> None:
+        with suppress(Exception):  # the month's own plan will say why
+            forecaster = forecaster_named(replay.settings.forecast, replay.cases(t).came)
+            learn_for(_request(replay, t, replay.first_state(t), forecaster))
+
+    thread = Thread(target=learn, daemon=True)
+    is_built_in = ":" not in replay.settings.forecast  # a user's forecaster may not expect a thread
+    if is_built_in and t < replay.months and replay.cases(t).came is not replay.cases(t - 1).came:
+        thread.start()
+    yield
+    if thread.is_alive():
+        thread.join()
 
 
 def _planned(replay: Replay, t: int, forecaster: Forecaster, state: State) -> Plan:

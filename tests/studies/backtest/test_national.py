@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from threading import current_thread, main_thread
 
 import numpy as np
 import pytest
@@ -27,12 +28,12 @@ from tests.support.grids import on_grid
 FLEET = Thermal("coal", "south", 0.0, 50.0, 100.0), Thermal("gas", "south", 0.0, 200.0, 300.0)
 
 
-def deck_of(t, revised_m3s=0.0):
+def deck_of(t, revised_m3s=0.0, past_months=24):
     """The deck of month `t` from April. Each month brought 100 + t, and the operator drew 20 m³/s from the lake."""
-    flows = np.array([[100.0, 0]] * 24 + [[100.0 + k, 0] for k in range(t)])
+    flows = np.array([[100.0, 0]] * past_months + [[100.0 + k, 0] for k in range(t)])
     flows[:-1] += revised_m3s
     plants = plant(code=1, initial_storage_hm3=500 - 20 * HM3 * t), run_of_river(code=2)
-    made = case(flows[:, : 2 if t else 1], *plants[: 2 if t else 1], first=APRIL - 24)
+    made = case(flows[:, : 2 if t else 1], *plants[: 2 if t else 1], first=APRIL - past_months)
     return replace(on_grid(made, Load("south", 200.0 + 10 * t), *FLEET), start=APRIL + t)
 
 
@@ -68,6 +69,17 @@ def test_dropping_later_decks_changes_no_earlier_plan(replay_of):
     assert (len(short), len(long)) == (2, 4)
     for one, other in zip(short, long, strict=False):
         assert (one.figures.plants, one.outlook, one.warned) == (other.figures.plants, other.outlook, other.warned)
+
+
+def test_a_later_decks_policy_is_learned_once_and_ahead_of_its_month(replay_of, monkeypatch, tmp_path):
+    """The first deck's history is too short to learn from."""
+    learners, train_all = [], cache.train_all
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(cache, "_in_memory", {})
+    monkeypatch.setattr(cache, "train_all", lambda *given: learners.append(current_thread()) or train_all(*given))
+    monkeypatch.setattr(deck_replays, "as_next_deck", lambda t, _: (deck_of(t, past_months=72), ()))
+    replay_of(4)
+    assert [each is main_thread() for each in learners] == [False, False]
 
 
 def test_a_month_with_no_deck_is_planned_from_the_latest_one(replay_of):
