@@ -32,7 +32,7 @@ class Spell:
         return sum(days for _, days in self.followed)
 
 
-def spells_of(ledger: Ledger, month: Month, today: PlanSettings) -> list[Spell]:
+def spells_of(ledger: Ledger, month: Month) -> list[Spell]:
     """In order. If every plan was issued after the month ended, the last one's case and settings hold for all of it."""
     revisions = plans.revisions_for(ledger, month)
     revisions = [each for each in revisions if not each.as_of] or revisions
@@ -42,7 +42,7 @@ def spells_of(ledger: Ledger, month: Month, today: PlanSettings) -> list[Spell]:
         (version, settings, list(run))
         for (version, settings), run in groupby(
             (each for each in revisions if each.id in records),
-            lambda each: (each.case_version, settings_of(records[each.id], today)),
+            lambda each: (each.case_version, settings_of(records[each.id])),
         )
     ]
     if days:

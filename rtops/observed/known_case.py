@@ -115,7 +115,8 @@ class KnownCase:
 
     def is_unedited(self, ledger: Ledger, issue: plans.IssuedPlan, plan: PlanRecord, settings: PlanSettings) -> bool:
         """Whether the plan was made from today's case folder and these settings."""
-        return issue.case_version == self.today(ledger).digest and settings_of(plan, settings) == settings
+        today = self.today(ledger)
+        return issue.case_version == today.digest and settings_of(plan) == settings.for_case(today.case)
 
     def case(self, ledger: Ledger, month: Month, version: CaseVersion | None = None) -> Case:
         """That version, or today's, under the deck that is in force in this month, and with all observations."""

@@ -122,7 +122,7 @@ class StateTracer:
         """After an edit within the month, each case gives a whole month, and their storages are averaged by days."""
         if lived := self._live_by_days(month, plants):
             return lived
-        spells = spells_of(self.ledger, month, self.settings)
+        spells = spells_of(self.ledger, month)
         results = [(*replace(self, settings=spell.settings)._live_under(spell, plants), spell.days) for spell in spells]
         longest, _, _ = max(reversed(results), key=lambda result: result[2])
         return longest, _mean_by_days([(ended, days) for _, ended, days in results])
@@ -144,7 +144,7 @@ class StateTracer:
         is_seen = ~np.isnan(case.recorded(STORAGE, month, 1)[0]) | ~case.cascade.has_reservoir
         if is_seen.all() or not (days := max(read, min(last.first_day - 1, last_read))):
             return None
-        tracer = replace(self, settings=settings_of(plan, self.settings))
+        tracer = replace(self, settings=settings_of(plan))
         guidelines = tracer._by_day(case, opening)
         state = after_days(case, opening, guidelines[:days], tracer.settings)
         return tracer._ended(case, state, mean_guideline(guidelines[days:]), plan, plants)

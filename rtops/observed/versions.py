@@ -43,7 +43,6 @@ def stored_version(ledger: Ledger, digest: str) -> CaseVersion:
     return CaseVersion(with_plant_ids(case, new_ids))
 
 
-def settings_of(plan: PlanRecord, today: PlanSettings) -> PlanSettings:
-    """Those that the plan was made with. Today's, if they are the same, since they may leave the objective open."""
-    then = checked(PlanSettings, plan.settings)
-    return today if today.for_case(has_grid=bool(plan.subsystems)) == then else then
+def settings_of(plan: PlanRecord) -> PlanSettings:
+    """Those that the plan was made with."""
+    return checked(PlanSettings, plan.settings)

@@ -92,7 +92,7 @@ def _planned(request: PlanRequest) -> Plan:
 
 def learn_for(request: PlanRequest) -> tuple[PlanInputs, Forecast, Policy | None, list[str]]:
     """The plan's inputs, its forecast and notes, and the policy that its learner gives."""
-    case, state, settings = request.case, request.state, request.settings.for_case(has_grid=bool(request.case.grid))
+    case, state, settings = request.case, request.state, request.settings.for_case(request.case)
     history, forecast = history_before(case, state.month), request.forecast()
     wants_hedge, scenarios_m3s = _wants_hedge(settings, forecast), forecast.scenarios_m3s
     inputs, notes = inputs_for(case, state, settings, history, forecast.natural_m3s, state.days_left)
@@ -118,7 +118,8 @@ def problem_for(request: PlanRequest) -> tuple[Problem, Forecast, Policy | None,
         assert forecast.scenarios_m3s is not None
         policy = refined(policy, forecast.scenarios_m3s)
         inputs, hedge = hedged(policy, forecast.scenarios_m3s)
-    if request.settings.risk_aversion != PlanSettings().risk_aversion and not _wants_hedge(inputs.settings, forecast):
+    is_unusual = inputs.settings.risk_aversion != PlanSettings().for_case(case).risk_aversion
+    if is_unusual and not _wants_hedge(inputs.settings, forecast):
         notes.append(tr("The risk aversion has no effect, because the plan is not hedged."))
     if inputs.newave:
         notes.append(_about_newave(inputs))

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator, model_validator
 
 from rtops.errors.validation import checked
 
+if TYPE_CHECKING:  # it would load NumPy for `rtops status`
+    from rtops.system.case import Case
+
 MAX_MONTHS = 1200  # a century: only a guard against a mistyped horizon
+_RISK_AVERSION, _DECK_RISK_AVERSION = 0.3, 0.0  # each was chosen by replays: see docs/trust.md
 
 Method = Literal["lp", "slp", "nlp"]
 ObjectiveName = Literal[
@@ -45,7 +49,7 @@ class PlanSettings(BaseModel):
     method: Method = "nlp"
     forecast: str = "default"
     hedge: bool | None = None
-    risk_aversion: float = Field(default=0.3, ge=0, le=1)
+    risk_aversion: float | None = Field(default=None, ge=0, le=1)
     outlook_scenarios: int = Field(default=60, ge=0)
     objectives: dict[ObjectiveName, NotNegative] | None = None
     hold: dict[ObjectiveName, float] = {}
@@ -101,10 +105,13 @@ class PlanSettings(BaseModel):
         """These objectives charge every release or spill. Over endless years, they would make water a liability."""
         return {name for name, weight in self.weights.items() if weight} <= {"stored-energy", "spill"}
 
-    def for_case(self, has_grid: bool) -> PlanSettings:
-        """With the objective that suits the case, if none was chosen."""
-        default = {"cost" if has_grid else "energy": 1.0}
-        return self if self.objectives else self.model_copy(update={"objectives": default})
+    def for_case(self, case: Case) -> PlanSettings:
+        """With the objective and the risk aversion that suit the case, where none was chosen."""
+        defaults = {
+            "objectives": {"cost" if case.grid else "energy": 1.0},
+            "risk_aversion": _DECK_RISK_AVERSION if case.grid and case.deck_scope else _RISK_AVERSION,
+        }
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
 
     def changed(self, **changes: Any) -> PlanSettings:
         """A checked copy with these fields replaced."""

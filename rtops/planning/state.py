@@ -116,7 +116,7 @@ def inputs_to_operate(
     case: Case, state: State, settings: PlanSettings, natural_m3s: Array, days: range | None
 ) -> PlanInputs:
     """For one period. The plan's own objectives have had their say in its releases and its water values."""
-    settings = settings.model_copy(update={"months": 1, "objectives": None, "hold": {}}).for_case(bool(case.grid))
+    settings = settings.model_copy(update={"months": 1, "objectives": None, "hold": {}}).for_case(case)
     return inputs_for(case, state, settings, history_before(case, state.month), natural_m3s, days)[0]
 
 

@@ -75,3 +75,13 @@ def test_turning_it_off_brings_the_default_forecaster_back():
 
 def test_a_case_that_is_not_from_a_deck_is_refused(cli):
     assert "as_newave needs a deck's CVaR" in cli("plan", "--as-newave", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("scope", "given", "used"), [("system", None, 0), ("system", 0.3, 0.3), ("a", None, 0.3), (None, None, 0.3)]
+)
+def test_only_a_whole_deck_has_no_risk_aversion_by_default(scope, given, used):
+    """A deck's basin has no grid."""
+    tiny = replace(lake() if scope == "a" else on_grid(lake(), Load("x", 50.0)), deck_scope=scope)
+    made = rtops.plan(tiny, months=1, risk_aversion=given, forecast="mean", outlook_scenarios=0)
+    assert made.to_dict()["settings"]["risk_aversion"] == used

@@ -99,7 +99,7 @@ class Backtest:
             "operator": operator,
             "runs": {name: found[name] for name in self.runs},
             "notes": [*self._notes(), *replay.notes, *(self._operator.notes if self._operator else ())],
-            "settings": replay.settings.for_case(case.grid is not None).model_dump(mode="json", exclude={"forecast"}),
+            "settings": replay.settings.for_case(case).model_dump(mode="json", exclude={"forecast"}),
         }
 
     @cached_property

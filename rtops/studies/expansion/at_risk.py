@@ -73,7 +73,7 @@ def _load_at(risk_pct: float, loads_mw: Array, risks_pct: Array) -> float:
 def _policy(case: Case, settings: PlanSettings, load_mw: float) -> Policy:
     january = Month.of(case.inflows_m3s.last.year + 1, 1)
     history = history_before(case, case.inflows_m3s.last + 1)
-    settings = settings.model_copy(update={"months": 12, "demand_mw": load_mw}).for_case(has_grid=False)
+    settings = settings.model_copy(update={"months": 12, "demand_mw": load_mw}).for_case(case)
     usual_m3s = np.array([history.natural_m3s[history.calendar == month].mean(axis=0) for month in range(12)])
     inputs = inputs_for(case, state_of(january, full_hm3(case)), settings, history, usual_m3s)[0]
     return policy_for(case, replace(inputs, is_hedged=True), history, usual_m3s[None], remembered_policies)

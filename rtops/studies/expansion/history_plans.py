@@ -30,7 +30,7 @@ def solved_over(
     case: Case, settings: PlanSettings, first: Month, months: int, start_hm3: Array, end: HorizonEnd
 ) -> tuple[Problem, Solved]:
     state, history = state_of(first, start_hm3), case.inflows_m3s
-    settings = settings.model_copy(update={"months": months}).for_case(has_grid=bool(case.grid))
+    settings = settings.model_copy(update={"months": months}).for_case(case)
     inputs = inputs_for(case, state, settings, history_before(case, history.last + 1), history.window(first, months))[0]
     return solve_in_bands(build_problem(inputs, end))
 
