@@ -22,12 +22,12 @@ class _Families:
     count: int = 0
 
     def append(self, name: str, first_period: int, where: Mask | bool, *arrays: Number) -> Index:
-        mask = np.broadcast_arrays(where, *arrays)[0]
+        mask = _spread(where, np.broadcast(where, *arrays).shape)
         self.cells.append((name, first_period, mask))
         self.values.append(tuple(values.astype(float) for values in _cells(mask, *arrays)))
         indices = np.full(mask.shape, ABSENT)
-        indices[mask] = np.arange(self.count, self.count + mask.sum())
-        self.count += int(mask.sum())
+        first, self.count = self.count, self.count + int(np.count_nonzero(mask))
+        indices[mask] = np.arange(first, self.count)
         return indices
 
     def joined(self) -> list[Array]:
@@ -107,5 +107,12 @@ class Builder:
 
 
 def _cells(where: Mask | bool, *arrays: Any) -> tuple[Any, ...]:
-    mask, *spread = np.broadcast_arrays(where, *arrays)
-    return tuple(array[mask] for array in spread)
+    shape = np.broadcast(where, *arrays).shape
+    mask = _spread(where, shape)
+    return tuple(_spread(array, shape)[mask] for array in arrays)
+
+
+def _spread(values: Any, shape: tuple[int, ...]) -> Any:
+    """As np.broadcast_to, whose checks take most of the time of building a small program."""
+    values = np.asarray(values)
+    return values if values.shape == shape else np.full(shape, values)
