@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _REACHES = (1.0, 1.5, 2.0, 3.0, 4.0)  # times the flows on record: synthetic sce
 _MOST_LOSS_M = 0.15  # at the worst of the usual flows, so that the median error stays under 0.1 m
 _FAR_WEIGHT = 0.3  # of a flow beyond the record, where an error of a metre is acceptable
 _GRID = np.linspace(0.0, 1.0, 201)
+_SLOPES = np.pad(polyvander(_GRID, 3) * np.arange(1, 5), ((0, 0), (1, 0)))  # of a quartic there, by its coefficients
 
 
 @dataclass
@@ -120,15 +122,17 @@ def _fitted(polinjus: list[_Family], at_m3s: Array, usual: Mask, weights: Array)
 
     They reach as far past the flows on record as they can without a loss at the usual ones.
     """
-    fits: list[tuple[Array, float, float]] = []
-    for reach in _REACHES:
+    levels_m = np.array([family.level_m(at_m3s[usual]) for family in polinjus])
+
+    @cache
+    def fit(reach: float) -> tuple[Array, float, float]:
         flows_m3s = np.unique(np.append(at_m3s, np.linspace(1, reach, 9) * at_m3s[-1]))
         weight = np.where(flows_m3s > at_m3s[-1], _FAR_WEIGHT, 1.0)
         curves = np.array([_rising_fit(flows_m3s, family.level_m(flows_m3s), weight) for family in polinjus])
-        levels_m = np.array([family.level_m(at_m3s[usual]) for family in polinjus])
         error_m = float(np.abs(weights @ (polyval(at_m3s[usual], curves.T) - levels_m)).max())
-        fits.append((curves, float(np.ceil(flows_m3s[-1])), error_m))
-    return next(fit for fit in reversed(fits) if fit[2] <= fits[0][2] + _MOST_LOSS_M)
+        return curves, float(np.ceil(flows_m3s[-1])), error_m
+
+    return next(fit(x) for x in reversed(_REACHES) if fit(x)[2] <= fit(_REACHES[0])[2] + _MOST_LOSS_M)
 
 
 def _weights(references_m: list[float], level_m: float) -> Array:
@@ -143,9 +147,8 @@ def _rising_fit(flow_m3s: Array, level_m: Array, weight: Array) -> Array:
         return np.pad(level_m[:1], (0, 4))
     q, r = np.linalg.qr(weight[:, None] * polyvander(flow_m3s / flow_m3s[-1], 4))
     free = np.linalg.solve(r, q.T @ (weight * level_m))
-    slopes = np.pad(polyvander(_GRID, 3) * np.arange(1, 5), ((0, 0), (1, 0)))
     # Lawson and Hanson's least-distance problem: the smallest change to the free fit that meets the slopes.
-    system = np.vstack([(slopes @ np.linalg.inv(r)).T, 0.01 * rise_m - slopes @ free])
+    system = np.vstack([(_SLOPES @ np.linalg.inv(r)).T, 0.01 * rise_m - _SLOPES @ free])
     residual = system @ nnls(system, np.eye(6)[-1])[0] - np.eye(6)[-1]
     return np.asarray((free - np.linalg.solve(r, residual[:5] / residual[5])) / flow_m3s[-1] ** np.arange(5))
 
