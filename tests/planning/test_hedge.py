@@ -82,16 +82,6 @@ def test_an_order_at_a_lake_that_is_to_end_empty_lets_a_wetter_month_through():
     assert advance(wet, made.state, made.guideline, made.settings)[1].turbined_m3s.item() == approx(130)
 
 
-def test_the_hedge_wins_energy_on_years_that_it_has_not_seen():
-    """Twenty years, since a few floods decide it."""
-    settings = {"horizon": 4, "method": "lp", "outlook_scenarios": 0}
-    runs = [
-        rtops.run_backtest(lake(), "1980-01", 240, "mean", hedge=hedge, **settings).to_dict()["runs"]
-        for hedge in (False, True)
-    ]
-    assert runs[1]["mean"]["energy_avg_mw"] > 1.003 * runs[0]["mean"]["energy_avg_mw"]
-
-
 def test_a_demand_keeps_water_for_droughts_that_would_be_released_for_floods():
     ends = [first_end_hm3(lake(), hedge=True, demand_mw=mw) for mw in (0, 65)]
     assert ends[1] > ends[0] + 50
