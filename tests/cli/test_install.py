@@ -16,6 +16,7 @@ def run(*command, **options):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_works_installed_outside_the_checkout(tmp_path, source):
+    """Both sources must install every file, so the demo is run from only one."""
     copy, target = tmp_path / "copy", tmp_path / "installed"
     shutil.copytree(
         needs.ROOT, copy, ignore=shutil.ignore_patterns(".venv*", ".git", "*_cache", "__pycache__", "tests")
@@ -35,14 +36,19 @@ def test_the_demo_works_installed_outside_the_checkout(tmp_path, source):
         "install",
         "--no-index",
         "--no-deps",
+        "--no-compile",
         "--no-build-isolation",
         "--target",
         target,
         package,
     )
     environment = os.environ | {"PYTHONPATH": str(target), "RTOPS_PLANNING__OUTLOOK_SCENARIOS": "5"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     assert str(target) in run(sys.executable, "-c", "import forecasts, rtops; print(rtops.__file__)", env=environment)
-    said = run(target / "bin/rtops", "demo", env=environment)
-    assert ["SYNTHETIC" in said, "Guideline for" in said, "MW predicted for" in said] == [True] * 3
+    ours = [path.relative_to(copy) for name in ("rtops", "forecasts") for path in (copy / name).rglob("*.*")]
+    assert [path for path in ours if not (target / path).exists()] == []
+    if source == "wheel":
+        said = run(target / "bin/rtops", "demo", env=environment)
+        assert ["SYNTHETIC" in said, "Guideline for" in said, "MW predicted for" in said] == [True] * 3
     run(target / "bin/rtops", "init", "site", env=environment)
     assert "[planning]" in (tmp_path / "site/config.toml").read_text()

@@ -179,7 +179,8 @@ def test_a_measurement_beats_an_estimate_whichever_comes_first(national):
 
 def test_onss_real_file_alone_drives_the_national_daemon(cli, shared, tmp_path):
     cli("import", "newave", shared / "data/decks/ccee-2025-01", "brazil")
-    site = Site(tmp_path / "site", rtops.load_case("brazil"), planning={"months": 2, "method": "lp"})
+    planning = {"months": 2, "method": "lp", "forecast": "mean", "outlook_scenarios": 0}
+    site = Site(tmp_path / "site", rtops.load_case("brazil"), planning=planning)
     (site.inbox / "ons.csv").write_bytes((shared / "data/ons/DADOS_HIDROLOGICOS_RES_2025.csv").read_bytes())
     assert site.wake(Month.of(2025, 3)) == 3
     assert (site.plan()["issued"], site.plan()["provisional"]) == ("2025-03", False)
