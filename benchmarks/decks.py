@@ -69,7 +69,7 @@ def plans(scratch: Path, decks: list[Path]) -> None:
 def methods(scratch: Path) -> None:
     """Over 24 months, once the value of water is learned."""
     row("Deck", "LP s", "NLP s")
-    for deck in CCEE[2::5]:
+    for deck in CCEE[1::3]:
         case = import_deck(deck).case
         rtops.plan(case, method="lp", outlook_scenarios=0)
         row(deck.stem, *(rtops.plan(case, method=method).solve_seconds for method in ("lp", "nlp")))

@@ -21,6 +21,7 @@ HEAD_PREFERENCE = 0.05
 KEEPING_REWARD = 3e-4  # for each month in store
 # For a change in release as large as the mean flow. In the NLP it grows with the square.
 CHANGE_COST, BARE_DAM_CHANGE_COST = 3e-4, 3e-3
+_MOST_STEADY_ROWS = 300  # of a grid's LP, for its first months. For all months, they make it slower than the NLP
 _BAND_ROOM = 1e-3  # of useful storage: kept from a band's edge, so that the solver's tolerance cannot cross it
 
 
@@ -54,6 +55,8 @@ def steady_releases(v: Variables) -> None:
         )
         builder.charge(square, cost_per_m3s / usual_m3s)
         return
+    if inputs.settings.method == "lp" and window.grid:
+        where &= where.sum(axis=1, keepdims=True).cumsum(axis=0) <= _MOST_STEADY_ROWS
     rows = builder.rows("release_change", 0.0, 0.0, where)
     builder.add(rows, release)
     builder.add(rows, before, -1.0)
@@ -106,7 +109,7 @@ def head_preference(v: Variables, objectives: Iterable[Objective], columns: int)
     energy_value = max(min(objective.energy_value for objective in objectives), 0.01)
     share = HEAD_PREFERENCE if inputs.settings.method == "lp" else 1.0
     # Under `cost`, head is worth nothing in a month of surplus. But an LP that is blind to it picks low bands.
-    if "cost" in inputs.shares and (inputs.settings.method == "lp" or not inputs.window.bands):
+    if "cost" in inputs.shares and not inputs.window.bands:
         share = 0.0
     cost = np.zeros(columns)
     cost[v.storage_end_hm3] = -share * energy_value * inputs.month_weight * inputs.discount * reward
