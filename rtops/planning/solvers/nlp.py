@@ -32,7 +32,7 @@ _load_ipopt()  # now, with the other imports, and not in the first solve
 
 _IS_THREAD_SAFE = "THREADSAFE_SYMBOLICS" in ca.CasadiMeta.compiler_flags()  # as its wheels are
 # Of a part that is solved by itself. A judgement: solving it must take longer than building its functions.
-_LEAST_COLUMNS = 1200
+_LEAST_COLUMNS = 3000
 _PENALTY_DUAL = 150  # a deficit, or many broken limits, make the mean dual tens of times larger than usual
 _CASADI_OPTIONS: dict[str, Any] = {
     "print_time": False,
