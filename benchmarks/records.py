@@ -1,8 +1,9 @@
-"""The model against the operator's records: flows, meters, the crisis of 2021, prices, and the attitude to risk.
+"""The model against the operator's records: flows, meters, the crisis of 2021, and prices.
 
-python benchmarks/records.py [--data FOLDER] [calibration] [year] [crisis] [alerts] [prices] [risk]
+python benchmarks/records.py [--data FOLDER] [calibration] [year] [crisis] [alerts] [prices]
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +17,8 @@ from rtops.inputs.tables.table import read_table
 from rtops.planning.warning import first_low_month
 from rtops.studies.calibration.calibrate import calibrate
 from rtops.system.months import Month
-from rtops.system.series import Series
 
 PLD_FLOORS = {2025: 58.60, 2026: 57.31}  # R$/MWh: the lowest daily PLD of each year
-RISK_YEARS = 2002, 20  # the first and the number: a wet decade, and then a dry one
-RISKS = {"0.3, the default": {}, "1": {"risk_aversion": 1.0}, "As NEWAVE": {"as_newave": True}}
 
 
 def calibration() -> None:
@@ -53,12 +51,24 @@ def _say_replay(found: dict) -> None:
     row("Fuel saved %", run["saving"]["fuel_saving_pct"], "MW-months kept", run["saving"]["more_stored_mw_months"])
     for cause, part in run["causes"].items():
         row(cause, part["avg_mw"], part["saving"] / 1e6)
-    row("Low storage", *(each[0]["month"] for each in run["low_storage_warnings"] if each))
+    warned = defaultdict(list)
+    for month, warnings in zip(found["months"], run["low_storage_warnings"], strict=True):
+        for each in warnings:
+            warned[each["place"]].append(month)
+    for place, months in warned.items():
+        row("Low storage", place, *months)
 
 
 def alerts() -> None:
     row("Deck", "Low storage")
-    for deck in ("cpamp-2021-01.zip", "cpamp-2023-10"):
+    for deck in (
+        "ons-2018-01",
+        "ons-2020-01.zip",
+        "cpamp-2021-01.zip",
+        "cpamp-2023-10",
+        "ccee-2025-01",
+        "ccee-2026-01",
+    ):
         low = rtops.plan(import_deck(DECKS / deck).case).low_storage
         row(
             deck,
@@ -81,30 +91,7 @@ def prices() -> None:
     row("Median factor", "", *np.median(factors, axis=0).tolist())
 
 
-def risk() -> None:
-    """The system of January 2026 meets some past years, which are dated as if they began then."""
-    case, (first, count) = import_deck(DECKS / "ccee-2026-01").case, RISK_YEARS
-    history = case.inflows_m3s
-    case = replace(case, inflows_m3s=Series(history.first + 12 * (2026 - first), history.values), provisional_from=None)
-    row("Risk aversion", "Cost, thousands an hour", "By decade", "Months of deficit", "Months low", "Lowest stored %")
-    for name, settings in RISKS.items():
-        backtest = rtops.run_backtest(
-            case, "2026-01", 12 * count, "default", horizon=13, outlook_scenarios=0, **settings
-        )
-        (run,), (steps,) = backtest.to_dict()["runs"].values(), backtest.runs.values()
-        decades = (np.reshape(run["cost_per_hour"], (-1, 120)).mean(axis=1) / 1000).round().tolist()
-        lowest_pct = float(steps.track.of_system("stored_pct").min())
-        row(
-            name,
-            run["cost_avg_per_hour"] / 1000,
-            decades,
-            run["months_short"],
-            run["low_storage_alerts"]["months_low"],
-            lowest_pct,
-        )
-
-
-PARTS = {part.__name__: part for part in (calibration, year, crisis, alerts, prices, risk)}
+PARTS = {part.__name__: part for part in (calibration, year, crisis, alerts, prices)}
 
 if __name__ == "__main__":
     run_parts(PARTS, __doc__)
