@@ -54,7 +54,7 @@ def _say_replay(found: dict) -> None:
     warned = defaultdict(list)
     for month, warnings in zip(found["months"], run["low_storage_warnings"], strict=True):
         for each in warnings:
-            warned[each["place"]].append(month)
+            warned[each["subsystem"]].append(month)
     for place, months in warned.items():
         row("Low storage", place, *months)
 
