@@ -16,7 +16,6 @@ from rtops.planning.model.problem import Problem
 from rtops.planning.settings import Method
 from rtops.planning.solvers import nlp
 from rtops.planning.solvers.highs import Basis, LinearSolver
-from rtops.planning.solvers.keys import ABSENT
 from rtops.planning.solvers.lp import Start, solve_lp
 from rtops.planning.solvers.program import Curve, OutOfTime, Solution, SolveFailed
 from rtops.planning.solvers.slp import solve_slp
@@ -114,25 +113,22 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
         if inputs.may_have_surplus and screening.is_large(problem):
-            if (problem.peak_rows != ABSENT).any():
-                bounds = without_idle_peaks(problem, start)
-                quick = nlp.solve_nlp(
-                    program, replace(start, bounds=bounds), nlp.IPOPT_LARGE_GRID, cost_scale, deadline
-                )
-                if meets_its_peaks(problem, bounds, quick):
-                    return quick
-            return nlp.solve_nlp(program, start, nlp.IPOPT_LARGE_GRID, cost_scale, deadline)
+            bounds = without_idle_peaks(problem, start)
+            solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.LARGE_GRID, cost_scale, deadline)
+            if meets_its_peaks(problem, bounds, solution):
+                return solution
+            return nlp.solve_nlp(program, start, nlp.LARGE_GRID, cost_scale, deadline)
         if not screening.may_stop_early(problem, start):
-            return nlp.solve_nlp(program, start, nlp.IPOPT_NO_LINE_SEARCH, cost_scale, deadline)
+            return nlp.solve_nlp(program, start, nlp.NO_LINE_SEARCH, cost_scale, deadline)
         bounds = screening.narrowed(problem, start)
-        solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.IPOPT_EARLY_STOP, cost_scale, deadline)
+        solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.EARLY_STOP, cost_scale, deadline)
         if screening.is_acceptable(problem, start, bounds, solution):
             return screening.balanced(problem, solution)
     except OutOfTime:
         raise
     except SolveFailed:
         pass
-    return nlp.solve_nlp(program, start, nlp.IPOPT_LINE_SEARCH, cost_scale, deadline)
+    return nlp.solve_nlp(program, start, nlp.LINE_SEARCH, cost_scale, deadline)
 
 
 def _refine(problem: Problem, start: Start, refiner: Refiner) -> Solution:

@@ -23,7 +23,7 @@ _MOST_LOSS = 5e-4  # of the plan's cost: about as much as the rounded corners of
 def without_idle_peaks(problem: Problem, start: Start) -> Bounds:
     """Only under `cost`, which alone tells what a missed peak would lose."""
     rows, program = problem.peak_rows, problem.program
-    if problem.inputs.shares.keys() != {"cost"}:
+    if problem.inputs.shares.keys() != {"cost"} or (rows == ABSENT).all():
         return start.bounds
     x, v = program.exact(start.solution.x), problem.variables
     # For the whole system, since the LP shares a block's power among the subsystems in any of many equal ways.
@@ -36,11 +36,12 @@ def without_idle_peaks(problem: Problem, start: Start) -> Bounds:
 
 def meets_its_peaks(problem: Problem, bounds: Bounds, solution: Solution) -> bool:
     """A row that was left out may be broken in a tie. The exact dispatch then moves power between blocks at no cost."""
-    rows, program, grid = problem.peak_rows, problem.program, problem.inputs.grid
+    rows, program = problem.peak_rows, problem.program
     is_left_out = (rows != ABSENT) & np.isinf(bounds.row_lower[rows])
     is_broken = (is_left_out & (program.excess(program.bounds, solution.x)[rows] > 0)).any(axis=(1, 2))
     if not is_broken.any():
         return True
+    grid = problem.inputs.grid
     terms = money_terms(grid, problem.variables.network, grid.block_share)
     own_cost = sum((values_at(solution.x, x) * cost).reshape(len(is_broken), -1).sum(axis=1) for x, cost in terms)
     dispatch = outcome_of(problem, solution).operation.dispatch

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -42,7 +42,7 @@ _CASADI_OPTIONS: dict[str, Any] = {
 }
 # IPOPT with its safeguards, as the last resort. On 75 plants over 60 months, the adaptive barrier cut 75 iterations to
 # about 40, and the fast steps and MUMPS's options cut 0.8 s to 0.6 s.
-IPOPT_LINE_SEARCH = {
+_LINE_SEARCH = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # by default, it reads any ipopt.opt in the working folder
@@ -63,7 +63,7 @@ IPOPT_LINE_SEARCH = {
     "mumps_permuting_scaling": 0,
 }
 # The model is nearly linear, so Mehrotra's steps with no line search mostly converge, and in fewer iterations.
-IPOPT_NO_LINE_SEARCH = IPOPT_LINE_SEARCH | {
+_NO_LINE_SEARCH = _LINE_SEARCH | {
     "mu_oracle": "probing",
     "corrector_type": "affine",
     "accept_every_trial_step": "yes",
@@ -79,11 +79,11 @@ _WARM_START = {
     "warm_start_mult_bound_push": 0.1,
 }
 # A large problem would spend half its iterations on the last 0.002% of the objective, among near ties.
-IPOPT_EARLY_STOP = (
-    IPOPT_LINE_SEARCH
+_EARLY_STOP = (
+    _LINE_SEARCH
     | _WARM_START
     | {
-        "mehrotra_algorithm": "yes",  # the steps of IPOPT_NO_LINE_SEARCH, with one solve fewer for each
+        "mehrotra_algorithm": "yes",  # the steps of _NO_LINE_SEARCH, with one solve fewer for each
         "least_square_init_primal": "no",
         "alpha_for_y": "primal",
         "max_iter": 60,
@@ -95,8 +95,8 @@ IPOPT_EARLY_STOP = (
     }
 )
 # Steps with no line search often fail on a large grid. Its prices and tie-breaks need the solver near the optimum.
-IPOPT_LARGE_GRID = (
-    IPOPT_LINE_SEARCH
+_LARGE_GRID = (
+    _LINE_SEARCH
     | _WARM_START
     | {
         "tol": 1e-2,
@@ -126,10 +126,22 @@ _UNDER_PENALTIES = {key: 0.1 for key in _WARM_START if "bound" in key} | {
 }
 
 
-def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scale: float, deadline: float) -> Solution:
-    """`options` is one of the sets above. `deadline` is on the monotonic clock."""
+class Options(NamedTuple):
+    """`is_convex` is as in `functions_of`."""
+
+    ipopt: dict[str, Any]
+    is_convex: bool = False
+    meets_large_penalties: bool = False
+
+
+LINE_SEARCH, NO_LINE_SEARCH = Options(_LINE_SEARCH), Options(_NO_LINE_SEARCH)
+EARLY_STOP, LARGE_GRID = Options(_EARLY_STOP, is_convex=True), Options(_LARGE_GRID, meets_large_penalties=True)
+
+
+def solve_nlp(program: Program, start: Start, options: Options, cost_scale: float, deadline: float) -> Solution:
+    """`deadline` is on the monotonic clock."""
     x, bounds = program.exact(start.solution.x), start.bounds
-    if options is IPOPT_LARGE_GRID:  # IPOPT pushes its start off every bound, which must not cost a large penalty
+    if options.meets_large_penalties:  # IPOPT pushes its start off every bound, which must not cost one
         program = replace(program, scale=np.fmin(program.scale, 1 / np.fmax(np.abs(start.cost) * cost_scale, 1e-30)))
     reduced = reduce(program, bounds, x)
     if not len(reduced.free):
@@ -151,13 +163,13 @@ def solve_nlp(program: Program, start: Start, options: dict[str, Any], cost_scal
 
 
 def _solve_part(
-    program: Program, reduced: Reduced, cost: Array, start: Solution, options: dict[str, Any], deadline: float
+    program: Program, reduced: Reduced, cost: Array, start: Solution, options: Options, deadline: float
 ) -> Solution:
     """Gives the values of its free columns, and the duals of its rows."""
-    nlp, derivatives = functions_of(program, reduced, cost, convex=options is IPOPT_EARLY_STOP)
-    ipopt = options | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
-    multipliers = _multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in options else {}
-    if "mu_init" in options and np.abs(multipliers["lam_g0"]).sum() > _PENALTY_DUAL * len(reduced.rows):
+    nlp, derivatives = functions_of(program, reduced, cost, convex=options.is_convex)
+    ipopt = options.ipopt | {"max_wall_time": max(deadline - time.monotonic(), 1e-9)}
+    multipliers = _multipliers(program, reduced, cost, start.duals) if "warm_start_init_point" in ipopt else {}
+    if options.meets_large_penalties and np.abs(multipliers["lam_g0"]).sum() > _PENALTY_DUAL * len(reduced.rows):
         ipopt |= _UNDER_PENALTIES
     solver = ca.nlpsol("rtops", "ipopt", nlp, _CASADI_OPTIONS | derivatives | {"ipopt": ipopt})
     base, scale = reduced.base[reduced.free], program.scale[reduced.free]
