@@ -19,6 +19,7 @@ from rtops.studies.plan_request import request_for
 from rtops.system.grid.tables import Load, Thermal
 from rtops.system.limits import Limit, StorageRange
 from rtops.system.months import Month
+from rtops.system.plants import Calibration
 from rtops.system.river.simulation import simulate
 from rtops.system.series import Series
 from tests.support.cases import APRIL, case, plant, random_case, run_of_river
@@ -219,3 +220,13 @@ def test_the_first_months_of_a_large_grid_end_on_cuts_made_about_its_own_storage
     learned = replace(policy, first_stages=())
     is_new = [not np.array_equal(policy.stage(t).future.per_hm3, learned.stage(t).future.per_hm3) for t in range(9)]
     assert is_new == [True] * 6 + [False] * 3
+
+
+def test_an_equivalent_reservoir_can_store_a_flood_that_its_turbines_would_mostly_spill(monkeypatch):
+    """Above 150 m³/s, nine tenths of any more flow is spilled. The lake holds back 38 m³/s."""
+    monkeypatch.setattr(equivalent, "_MOST_RESERVOIRS", 0)
+    system = policy_of(
+        lake(0.1, calibration=Calibration(spill_from_pct=75.0, spill_pct=90.0), max_turbine_m3s=200.0), hedge=True
+    ).system
+    usual_mw, in_flood_mw = (system.natural_m3s(np.array([flow]))[0] for flow in (100.0, 300.0))
+    assert in_flood_mw == approx(usual_mw) and usual_mw > 30

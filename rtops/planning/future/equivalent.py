@@ -228,6 +228,11 @@ class EquivalentReservoirs:
         return np.asarray(np.fmin(self._last_physics.usable_m3s(outflow_m3s), self._turbine_m3s))
 
     def _usable_share(self, least_m3s: Array) -> Array:
+        """Of the water that the lakes control. What a flood would spill now, they keep for a month of mean flow."""
+        in_a_mean_month = self._share_on_top_of(self._least_outflow_m3s(self.typical.mean_natural_m3s))
+        return np.fmax(self._share_on_top_of(least_m3s), in_a_mean_month)
+
+    def _share_on_top_of(self, least_m3s: Array) -> Array:
         """Of the water that is released on top of this flow, at its usual rate: what the spill curves leave of it."""
         mean_m3s = self.typical.natural_m3s
         usual_m3s = np.fmax((mean_m3s - self._loss_m3s - self._least_outflow_m3s(mean_m3s)).mean(axis=0), 1e-3)
