@@ -11,16 +11,18 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cache
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache, partial
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
 from rtops.planning.future.spec import TrainedPolicy, TrainingSpec
-from rtops.planning.future.training import steps_of, train_all
+from rtops.planning.future.training import Learner, steps_of, train_all
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]  # from the number of steps, what counts them
 _MOST_IN_MEMORY = 32  # years of policy: those of a five-year plan and of several what-ifs
@@ -59,6 +61,25 @@ def remembered_policies(specs: Sequence[TrainingSpec], progress: Progress = _log
         _in_memory.pop(old, None)
     _in_memory.update(known)
     return [known[spec.key] for spec in specs]
+
+
+@contextmanager
+def learning_meanwhile(learn: Callable[[Learner], object]) -> Iterator[None]:
+    """Fills the cache in a thread while the block runs, and then waits for it. An error in the block stops it."""
+    stop = Event()
+
+    def count(_: int) -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    # The thread's errors are dropped, since the plan that needs this policy will meet them again.
+    with ThreadPoolExecutor(1, thread_name_prefix="solver") as thread:
+        learning = thread.submit(learn, partial(remembered_policies, progress=lambda _: nullcontext(count)))
+        try:
+            yield
+            wait([learning])
+        finally:
+            stop.set()
 
 
 def _path(key: str) -> Path:

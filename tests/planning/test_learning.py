@@ -230,3 +230,15 @@ def test_an_equivalent_reservoir_can_store_a_flood_that_its_turbines_would_mostl
     ).system
     usual_mw, in_flood_mw = (system.natural_m3s(np.array([flow]))[0] for flow in (100.0, 300.0))
     assert in_flood_mw == approx(usual_mw) and usual_mw > 30
+
+
+def test_an_error_stops_the_learning_in_the_background_before_it_is_raised(tmp_path, monkeypatch):
+    specs = policy_of(lake(), hedge=True).specs
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_in_memory", {})
+    with pytest.raises(ZeroDivisionError), cache.learning_meanwhile(lambda learner: learner(specs)):
+        raise ZeroDivisionError
+    assert not cache._in_memory
+    with cache.learning_meanwhile(lambda learner: learner(specs)):
+        pass
+    assert specs[0].key in cache._in_memory

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from threading import Thread
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasts import Forecaster
+from forecasts import Forecaster, registry
 from rtops.errors import InputError
 from rtops.inputs.forecasters import forecaster_named
 from rtops.language import tr
@@ -23,7 +22,7 @@ from rtops.planning.plan import Plan
 from rtops.planning.settings import PlanSettings
 from rtops.planning.state import State, advance, starting_state
 from rtops.planning.warning import warned_months
-from rtops.store.cache import remembered_policies
+from rtops.store.cache import learning_meanwhile, remembered_policies
 from rtops.studies.backtest import saved
 from rtops.studies.backtest.saved import Step
 from rtops.studies.backtest.track import MonthBasis, MonthFigures, Track
@@ -157,22 +156,14 @@ def run_replay(replay: Replay, on_month: Callable[[], None] = lambda: None) -> R
     return Run(steps, first_fallback)
 
 
-@contextmanager
-def _learning_ahead(replay: Replay, t: int) -> Iterator[None]:
-    """Fills the cache for month `t` meanwhile, if it has a new deck. A policy does not depend on the storages."""
-
-    def learn() -> None:
-        with suppress(Exception):  # the month's own plan will say why
-            forecaster = forecaster_named(replay.settings.forecast, replay.cases(t).came)
-            learn_for(_request(replay, t, replay.first_state(t), forecaster))
-
-    thread = Thread(target=learn, daemon=True)
-    is_built_in = ":" not in replay.settings.forecast  # a user's forecaster may not expect a thread
-    if is_built_in and t < replay.months and replay.cases(t).came is not replay.cases(t - 1).came:
-        thread.start()
-    yield
-    if thread.is_alive():
-        thread.join()
+def _learning_ahead(replay: Replay, t: int) -> AbstractContextManager[None]:
+    """For month `t`, if it has a new deck. A policy does not depend on the storages."""
+    is_ours = replay.settings.forecast in registry.BUILT_IN  # a user's forecaster may not expect a thread
+    if not is_ours or t == replay.months or replay.cases(t).came is replay.cases(t - 1).came:
+        return nullcontext()
+    state = replace(replay.first_state(t), month=replay.start + t)
+    request = _request(replay, t, state, forecaster_named(replay.settings.forecast, replay.cases(t).came))
+    return learning_meanwhile(lambda learner: learn_for(replace(request, learner=learner)))
 
 
 def _planned(replay: Replay, t: int, forecaster: Forecaster, state: State) -> Plan:

@@ -72,14 +72,15 @@ def test_dropping_later_decks_changes_no_earlier_plan(replay_of):
 
 
 def test_a_later_decks_policy_is_learned_once_and_ahead_of_its_month(replay_of, monkeypatch, tmp_path):
-    """The first deck's history is too short to learn from."""
+    """The first deck's history is too short to learn from. The last plan is of January, and has other years."""
     learners, train_all = [], cache.train_all
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr(cache, "_in_memory", {})
     monkeypatch.setattr(cache, "train_all", lambda *given: learners.append(current_thread()) or train_all(*given))
     monkeypatch.setattr(deck_replays, "as_next_deck", lambda t, _: (deck_of(t, past_months=72), ()))
-    replay_of(4)
-    assert [each is main_thread() for each in learners] == [False, False]
+    monkeypatch.setattr(deck_replays, "_in_order", lambda _: {APRIL + t: t for t in (0, 9, 10)})
+    replay_of(11)
+    assert [each is main_thread() for each in learners] == [False]
 
 
 def test_a_month_with_no_deck_is_planned_from_the_latest_one(replay_of):
