@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,11 +114,7 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     cost_scale = len(inputs.window.cascade) / inputs.system_mw
     try:
         if inputs.may_have_surplus and screening.is_large(problem):
-            bounds = without_idle_peaks(problem, start)
-            solution = nlp.solve_nlp(program, replace(start, bounds=bounds), nlp.LARGE_GRID, cost_scale, deadline)
-            if meets_its_peaks(problem, bounds, solution):
-                return solution
-            return nlp.solve_nlp(program, start, nlp.LARGE_GRID, cost_scale, deadline)
+            return _on_a_large_grid(problem, start, cost_scale, deadline)
         if not screening.may_stop_early(problem, start):
             return nlp.solve_nlp(program, start, nlp.NO_LINE_SEARCH, cost_scale, deadline)
         bounds = screening.narrowed(problem, start)
@@ -129,6 +126,15 @@ def _by_nlp(problem: Problem, start: Start) -> Solution:
     except SolveFailed:
         pass
     return nlp.solve_nlp(program, start, nlp.LINE_SEARCH, cost_scale, deadline)
+
+
+def _on_a_large_grid(problem: Problem, start: Start, cost_scale: float, deadline: float) -> Solution:
+    if (bounds := without_idle_peaks(problem, start)) is not start.bounds:
+        with suppress(SolveFailed):  # if its time is out, the next solve says so at once
+            quick = nlp.solve_nlp(problem.program, replace(start, bounds=bounds), nlp.LARGE_GRID, cost_scale, deadline)
+            if meets_its_peaks(problem, bounds, quick):
+                return quick
+    return nlp.solve_nlp(problem.program, start, nlp.LARGE_GRID, cost_scale, deadline)
 
 
 def _refine(problem: Problem, start: Start, refiner: Refiner) -> Solution:
