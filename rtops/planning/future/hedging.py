@@ -9,7 +9,6 @@ import numpy as np
 from rtops.planning.future.first_month import first_orders
 from rtops.planning.future.floods import flood_cuts
 from rtops.planning.future.policy import Policy
-from rtops.planning.future.refinement import GRID_MONTHS
 from rtops.planning.future.stage import StageSolution
 from rtops.planning.model import priority
 from rtops.planning.model.hedge import Hedge
@@ -20,6 +19,7 @@ _MOST_HEAD_GAIN = 1.1  # of a water value, in one month: that of a small lake wi
 _SMOOTHING_MONTHS = 4  # to where the weights end: wide enough to hide the noise, and narrower than a season
 _SAME_VALUE = 0.05  # a smaller step is left, since it may be what keeps a value at one thermal plant's cost
 _CUTS = 12  # for each month: those nearest to the policy's path. More slow the NLP, and hardly move the plan
+FADING_MONTHS = 6  # a judgement: one season, so that few plans fill their lakes within it
 _FAR_TRUST = 0.25  # at a tenth, the NLP is slow to settle the far months
 
 
@@ -79,7 +79,7 @@ def _trust(inputs: PlanInputs, solved: list[StageSolution]) -> Array:
     """
     is_priced_in_full = [_may_fade(inputs) and not (each.bought_hm3 > 0).any() for each in solved]
     steps = np.cumsum([0, *is_priced_in_full[:-1]])
-    return np.asarray(np.interp(steps, (0, GRID_MONTHS), (1.0, _FAR_TRUST)))[:, None]
+    return np.asarray(np.interp(steps, (0, FADING_MONTHS), (1.0, _FAR_TRUST)))[:, None]
 
 
 def _never_negative(premium: Array, discount: Array) -> Array:

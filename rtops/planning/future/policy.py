@@ -164,7 +164,8 @@ def policy_for(case: Case, inputs: PlanInputs, history: History, scenarios_m3s: 
         np.nan_to_num(x.demand["demand_mw"]).max() / max(x.typical_mw.sum(axis=1).mean(), 1e-9) for x in years
     )
     lasting = 1.0 if case.grid else float(np.interp(load_share, _LOAD_AT_RISK, (0, 1)))
-    risk = RiskMeasure.of_aversion((settings.risk_aversion or 0.0) if inputs.is_hedged else 0.0)
+    assert settings.risk_aversion is not None, "the settings are not yet those for the case"
+    risk = RiskMeasure.of_aversion(settings.risk_aversion if inputs.is_hedged else 0.0)
     if inputs.is_hedged and (own := inputs.newave):  # NEWAVE guards against long droughts by its CVaR alone
         lasting, risk = 0.0, RiskMeasure(own.cvar_alpha_pct / 100, own.cvar_lambda_pct / 100)
     inflows = inflows.with_lasting_droughts(lasting)

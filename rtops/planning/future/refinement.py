@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtops.planning.future.hedging import FADING_MONTHS
 from rtops.planning.future.policy import Policy
 from rtops.planning.future.training import cuts_at
 from rtops.planning.future.trials import States, scattered_hm3
@@ -17,8 +18,9 @@ from rtops.system.series import Array
 
 # In replays of five rivers from 1999, the first month won 9% of the gap to perfect foresight, and the second 3%.
 _CASCADE_MONTHS = 2
-# On two decks, this cut the first water value's scatter between seeds from 24% to 13%. Twice as many did no better.
-GRID_MONTHS = 6
+# Those whose cuts a plan weighs most. On two decks, this cut the first water value's scatter between seeds from 24% to
+# 13%, and twice as many did no better.
+_GRID_MONTHS = FADING_MONTHS
 _TRIALS = 64  # two for each opening
 _SEED = 0
 
@@ -43,5 +45,5 @@ def refined(policy: Policy, scenarios_m3s: Array) -> Policy:
 def _months_to_refine(policy: Policy) -> int:
     most = _CASCADE_MONTHS if policy.orders_releases else 0
     if policy.inputs.window.grid and not policy.is_by_plant:
-        most = GRID_MONTHS
+        most = _GRID_MONTHS
     return min(most, len(policy.calendar) - 1)
