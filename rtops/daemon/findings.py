@@ -123,9 +123,9 @@ def _low_storage(plan: PlanRecord) -> Iterator[Finding]:
         low, subsystem = plan.low_storage[place], "" if place == WHOLE_SYSTEM else place
         first, year = warning.first_low_month(low.probability) or 0, low.probability[: warning.LOW_STORAGE_MONTHS]
         named = {"where": supply_risk.where(place), "pct": low.threshold_pct[first], "month": plan.months[first]}
-        title = tr("Stored energy{where} may fall to {pct:.0f}% by {month}", **named)
+        title = tr("Stored energy{where} may fall to {pct:.3g}% by {month}", **named)
         if supply_risk.is_low_already(plan, place):
-            title = tr("Stored energy{where} is below {pct:.0f}%", **named)
+            title = tr("Stored energy{where} is below {pct:.3g}%", **named)
         said = joined(" ", [supply_risk.low_storage_sentence(plan, place), *supply_risk.strains(plan, place)])
         advice = tr("Consider more thermal generation or imports now, or ask for minimum flows to be eased.")
         details = {"month": plan.months[first], "threshold_pct": low.threshold_pct[first], "probability": year[-1]}

@@ -34,21 +34,32 @@ def low_storage_sentence(plan: PlanRecord, place: str) -> str:
     first, year = warning.first_low_month(low.probability) or 0, low.probability[: warning.LOW_STORAGE_MONTHS]
     named = {"where": where(place), "pct": low.threshold_pct[first], "threshold": _THRESHOLDS[low.source]}
     if is_low_already(plan, place):
-        return tr("Stored energy{where} begins below {threshold}, {pct:.0f}%, and may stay there.", **named)
+        begins = tr("Stored energy{where} begins below {threshold}, {pct:.3g}%.", **named)
+        return joined(" ", [begins, _worst_later_month(plan, place)])
     if not plan.outlook:
         return tr(
-            "The plan takes stored energy{where} down to {threshold}, {pct:.0f}%, in {month}.",
+            "The plan takes stored energy{where} down to {threshold}, {pct:.3g}%, in {month}.",
             month=plan.months[first],
             **named,
         )
     sentence = tr(
-        "Stored energy{where} falls to {threshold}, {pct:.0f}%, in {share:.0%} of the scenarios by {month}.",
+        "Stored energy{where} falls to {threshold}, {pct:.3g}%, in {share:.0%} of the scenarios by {month}.",
         share=year[first],
         month=plan.months[first],
         **named,
     )
     later = tr("By {month}, that share is {share:.0%}.", month=plan.months[len(year) - 1], share=year[-1])
     return joined(" ", [sentence, later]) if year[-1] > year[first] else sentence
+
+
+def _worst_later_month(plan: PlanRecord, place: str) -> str:
+    """A wet season may lift the lakes only for a while."""
+    chances = plan.low_storage[place].probability_in_month[: warning.LOW_STORAGE_MONTHS]
+    t = max(range(len(chances) // 2, len(chances)), key=chances.__getitem__)
+    if not plan.outlook:
+        return tr("It is also that low in {month}.", month=plan.months[t]) if t and chances[t] else ""
+    sentence = tr("In {month}, it is that low in {share:.0%} of the scenarios.", month=plan.months[t], share=chances[t])
+    return sentence if t else ""
 
 
 def is_low_already(plan: PlanRecord, place: str) -> bool:

@@ -98,8 +98,17 @@ def test_the_alert_closes_when_the_lake_recovers(tmp_path):
 
 
 def test_a_lake_that_is_low_already_is_called_so(tmp_path):
-    site = site_of(tmp_path, drying(), planning={"low_storage_pct": 60})
-    assert site.alerts()["low_storage"]["title"] == "Stored energy is below 60%"
+    site = site_of(tmp_path, drying(), planning={"low_storage_pct": 60.5})
+    assert site.alerts()["low_storage"]["title"] == "Stored energy is below 60.5%"
+    assert "It is also that low in 2001-07." in site.alerts()["low_storage"]["body"]
+
+
+def test_a_lake_that_is_low_already_is_told_of_its_later_fall(tmp_path):
+    """The rains of April to June lift it, and the months after them drain it again."""
+    flows = np.tile([250.0] * 3 + [40.0] * 3 + [130.0] * 6, 7)[:78]
+    tiny = on_grid(case(flows, plant(initial_storage_hm3=10.0), first=APRIL - 72), Load("x", 180.0), GAS)
+    body = site_of(tmp_path, tiny, planning={"low_storage_pct": 45}).alerts()["low_storage"]["body"]
+    assert "begins below the threshold in the settings, 45%. In 2001-09, it is that low in 100% of the" in body
 
 
 def test_a_threshold_out_of_range_gets_one_plain_error(cli):
