@@ -66,7 +66,8 @@ def say_guideline(plan: PlanRecord, plants: Collection[str] | None = None) -> No
         title += f", revision {plan.revision}"
     if plan.provisional:
         title += ", PROVISIONAL"
-    hedge = f", hedged with risk aversion {plan.settings['risk_aversion']:g}" if plan.hedged else ""
+    aversion = f" with risk aversion {plan.settings['risk_aversion']:g}" if plan.settings.get("risk_aversion") else ""
+    hedge = f", hedged{aversion}" if plan.hedged else ""
     hedge = ", as NEWAVE" if plan.settings.get("as_newave") else hedge
     say(
         case_label(plan.case, plan.synthetic),

@@ -149,9 +149,9 @@ def _limit_broken(plan: PlanRecord, subject: str, breaches: list[ViolationRecord
     first, details = breaches[0], breaches[0].model_dump(exclude_unset=True)
     named = {"limit": limit_name(first.kind), "place": plan.place_of(first), "month": first.month}
     lines = [tr("The plan violates this limit ({key}) in {count} month(s):", key=first.kind, count=len(breaches))]
-    lines += [
+    lines += [  # the first, and the four largest of the others
         tr("{month}: by {amount:,.2f} {unit}", month=each.month, amount=each.amount, unit=unit_name(each.unit))
-        for each in breaches[:5]
+        for each in sorted(sorted(breaches, key=lambda x: (x is not first, -x.amount))[:5], key=lambda x: x.month)
     ]
     if all(each.unavoidable for each in breaches):
         title = tr("{place}: its {limit} is violated in {month}, and this is unavoidable", **named)
