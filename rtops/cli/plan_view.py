@@ -80,6 +80,8 @@ def say_guideline(plan: PlanRecord, plants: Collection[str] | None = None) -> No
     )
     if plan.subsystems:
         say(f"Subsystems in {plan.months[0]}, in average MW. Costs are {plan.per_mwh}. Storage is at the month's end.")
+        if len(plan.subsystems) > 1:
+            say("The total net import is what the lines lose.")
         _say_rows(plan_tables.subsystem_rows(plan.from_its_first_day()))
     if plants is None and len(plan.plants) > _MOST_PLANTS:
         say(f"Rivers in {plan.months[0]}. For their plants, add --river NAME, --plant NAME or --plant all.")

@@ -198,7 +198,7 @@ def _outlook_cells(plan: PlanRecord, position: int) -> dict[str, Any]:
         cells["Stored %, 10-90"] = f"{low:.0f}-{high:.0f}"
     if plan.subsystems or any(plan.system.demand_mw):
         probability = plan.system.shortfall_probability[position]
-        cells["Risk %"] = None if probability is None else round(100 * probability)
+        cells["Shortfall risk %"] = None if probability is None else round(100 * probability)
     return cells
 
 
