@@ -66,7 +66,7 @@ def replay() -> None:
                 "official chain": chain.reindex(months).tolist(),
                 "rtops": found["runs"]["default"]["subsystems"][name][key],
             }
-            ons, *models = map(np.array, lines.values())
+            ons, *models = np.array(list(lines.values()))[:, np.isin(months, chain.index)]  # the chain lacks two months
             cells = [float(x) for each in models for x in (each.mean(), np.abs(each - ons).mean())]
             row(key, name, float(ons.mean()), *cells)
             figures.append(charts.figure(f"{name}: {key}", unit, charts.by_run(months, lines, list(lines))))
