@@ -30,8 +30,15 @@ def test_the_decks_cvar_and_penalties_are_kept_in_the_case(tmp_path):
     found = imported(tmp_path, penalid=[*PENALTIES, " INTMIN         100.00"])
     options = case_from_files(case_files(found.case)).newave
     assert (options.cvar_alpha_pct, options.cvar_lambda_pct) == (15, 40)
-    assert dict(options.penalties_per_mwh) == {"withdrawal": 8300, "min_outflow": 3100, "min_stored_energy": 3180.98}
+    assert dict(options.penalties_per_mwh) == {"withdrawal": 8300, "min_outflow": 3100, "min_stored_energy": 1272.39}
     assert "penalid.dat are not used: INTMIN" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(("how", "per_mwh"), [([" 001 011 001"], 1000), ([" 000 011 001"], 2500), ([], 2500)])
+def test_a_curves_penalty_for_the_year_is_spread_over_its_months(tmp_path, how, per_mwh):
+    curves = [" 999", " CURVA", " XXX", "   7", "2020 " + "  25.0" * 12, "2021 " + "  20.0" * 12, "9999"]
+    found = imported(tmp_path, curva=[" XXX", *how, " SISTEMA   CUSTO", " XXX", " 007       2500.00", *curves])
+    assert dict(found.case.newave.penalties_per_mwh)["min_stored_energy"] == per_mwh
 
 
 @pytest.mark.parametrize(

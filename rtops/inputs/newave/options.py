@@ -23,6 +23,9 @@ _LIMITS = {
     "VOLMIN": "min_stored_energy",
 }
 _BY_MONTH = 2  # dger.dat's switch for a CVaR that changes with time
+_ONCE_A_YEAR = 1  # curva.dat's MAXPEN
+# The sum of a year's monthly violations over its deepest, in ONS's records of 2000 to 2026 against the curves of 2021.
+_VIOLATIONS_OVER_DEEPEST = 2.5
 
 
 def read_options(deck: Deck, study: Study) -> NewaveOptions:
@@ -75,8 +78,15 @@ def _penalties(deck: Deck) -> dict[str, list[float]]:
 
 def _curve_penalties(deck: Deck) -> list[float]:
     """Newer decks begin the section with a line of whole numbers, which says how the penalty is applied."""
-    rows = [line for line in split_sections(deck, "curva")[0] if is_record(line) and len(line.text.split()) == 2]
-    return [per_mwh for line in rows if (per_mwh := line.words(2)[1]) > 0]
+    lines = [line for line in split_sections(deck, "curva")[0] if is_record(line)]
+    found = [per_mwh for line in lines if len(line.text.split()) == 2 and (per_mwh := line.words(2)[1]) > 0]
+    if not (found and len(lines[0].text.split()) > 2 and lines[0].words(1)[0] == _ONCE_A_YEAR):
+        return found
+    deck.note(
+        "curva.dat charges only each year's deepest violation. rtops charges every month's, "
+        f"so the penalty is divided by {_VIOLATIONS_OVER_DEEPEST:g}."
+    )
+    return [round(per_mwh / _VIOLATIONS_OVER_DEEPEST, 2) for per_mwh in found]
 
 
 def _price(line: Line, start: int, end: int) -> float:
