@@ -88,7 +88,7 @@ def prices() -> None:
         )
         row(case.start, float(theirs := pld[str(case.start)]), *ours.tolist())
         factors.append(np.exp(np.abs(np.log(np.fmax(ours, PLD_FLOORS[case.start.year]) / theirs))))
-    row("Median factor", "", *np.median(factors, axis=0).tolist())
+    row("Median factor", "", *(f"{factor:.3f}" for factor in np.median(factors, axis=0)))
 
 
 PARTS = {part.__name__: part for part in (calibration, year, crisis, alerts, prices)}

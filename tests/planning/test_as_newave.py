@@ -9,9 +9,12 @@ import rtops
 from rtops.errors import InputError
 from rtops.inputs.case.folder import case_files, case_from_files
 from rtops.inputs.newave.importer import import_deck
+from rtops.planning.cycle import learn_for
 from rtops.planning.settings import PlanSettings
+from rtops.studies.plan_request import request_for
 from rtops.system.case import NewaveOptions
 from rtops.system.grid.tables import Load, Thermal
+from rtops.system.plants import Calibration
 from tests.support import decks
 from tests.support.cases import METHODS, case, plan
 from tests.support.grids import on_grid
@@ -92,3 +95,13 @@ def test_only_a_whole_deck_has_no_risk_aversion_by_default(scope, given, used):
     tiny = replace(lake() if scope == "a" else on_grid(lake(), Load("x", 50.0)), deck_scope=scope)
     made = rtops.plan(tiny, months=1, risk_aversion=given, forecast="mean", outlook_scenarios=0)
     assert made.to_dict()["settings"]["risk_aversion"] == used
+
+
+@pytest.mark.parametrize(("as_newave", "learned_pct"), [(False, 40), (True, 0)])
+def test_newaves_water_values_know_no_spill_curve_but_the_plan_does(as_newave, learned_pct):
+    tiny = on_grid(lake(calibration=Calibration(50, 40)), Load("x", 50.0))
+    settings = PlanSettings(months=1, as_newave=as_newave)
+    request = request_for(replace(tiny, newave=NewaveOptions(15, 40)), None, settings)
+    inputs, _, policy, _ = learn_for(replace(request, learner=lambda specs: []))
+    found = [each.cascade.plants[0].calibration.spill_pct for each in (inputs.window, policy.system)]
+    assert found == [40, learned_pct]

@@ -156,6 +156,8 @@ def policy_for(case: Case, inputs: PlanInputs, history: History, scenarios_m3s: 
     first, settings = inputs.window.months[0], inputs.settings
     record_m3s, calendar = _record(history, first, scenarios_m3s)
     mean_m3s = np.array([record_m3s[:, calendar == month].mean(axis=(0, 1)) for month in range(12)])
+    if inputs.newave:  # NEWAVE knows neither the spill that a monthly mean hides nor measured efficiencies
+        case = case.uncalibrated(case.cascade.ids)
     years = _years_to_learn(case, first, settings, mean_m3s)
     system = training_system(years[-1])
     inflows = fit_inflow_process(system.natural_m3s(record_m3s), calendar, system.mw_per_m3s)
