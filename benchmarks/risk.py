@@ -19,7 +19,7 @@ from rtops.planning.settings import PlanSettings
 from rtops.studies.plan_request import request_for
 
 NAMES = "ons-2018-01", "cpamp-2021-01.zip", "ccee-2025-01", "ccee-2026-01"  # each begins in January
-ATTITUDES = {f"aversion {a:g}": {"risk_aversion": a} for a in (0, 0.3, 1)} | {"as NEWAVE": {"as_newave": True}}
+AVERSIONS = 0, 0.3, 1
 MONTHS, SHORT_MW = 60, 1.0
 
 
@@ -46,15 +46,15 @@ def replayed(case: rtops.Case, policy: Policy) -> np.ndarray:
 
 
 def attitudes() -> None:
-    row("Deck", "Attitude", "Cost, thousands an hour", "Months of deficit", "Months below 30%", "Mean stored %")
+    row("Deck", "Risk aversion", "Cost, thousands an hour", "Months of deficit", "Months below 30%", "Mean stored %")
     for name in NAMES:
         case = import_deck(DECKS / name).case
-        for label, settings in ATTITUDES.items():
-            policy = problem_for(request_for(case, None, PlanSettings(months=MONTHS, **settings)))[2]
+        for aversion in AVERSIONS:
+            policy = problem_for(request_for(case, None, PlanSettings(months=MONTHS, risk_aversion=aversion)))[2]
             cost, deficit_mw, stored_pct = replayed(case, policy)
             row(
                 name,
-                label,
+                aversion,
                 cost.mean() / 1000,
                 (deficit_mw > SHORT_MW).sum(),
                 (stored_pct < 30).sum(),
