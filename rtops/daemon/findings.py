@@ -25,6 +25,7 @@ from rtops.system.shortfall import shortfall_mw
 ABOUT_PLANS = ("predicted_shortfall", "low_storage", "limit_broken", "fallback")
 MOST_PROVISIONAL_MONTHS = 2
 _CHECK_THE_MONTH = tr("Check that the difference was covered, and that the reported storages are right.")
+_NOTABLY_WORSE = 1.1  # times the worst of the months that an alert lists anyway
 
 
 def in_plan(plan: PlanRecord) -> list[Finding]:
@@ -149,17 +150,19 @@ def _limit_broken(plan: PlanRecord, subject: str, breaches: list[ViolationRecord
     first, details = breaches[0], breaches[0].model_dump(exclude_unset=True)
     named = {"limit": limit_name(first.kind), "place": plan.place_of(first), "month": first.month}
     lines = [tr("The plan violates this limit ({key}) in {count} month(s):", key=first.kind, count=len(breaches))]
-    lines += [  # the first, and the four largest of the others
+    worst = max(breaches, key=lambda each: each.amount)
+    is_worse_later = worst.amount > _NOTABLY_WORSE * max(each.amount for each in breaches[:5])
+    lines += [
         tr("{month}: by {amount:,.2f} {unit}", month=each.month, amount=each.amount, unit=unit_name(each.unit))
-        for each in sorted(sorted(breaches, key=lambda x: (x is not first, -x.amount))[:5], key=lambda x: x.month)
+        for each in ([*breaches[:5], worst] if is_worse_later else breaches[:5])
     ]
     if all(each.unavoidable for each in breaches):
         title = tr("{place}: its {limit} is violated in {month}, and this is unavoidable", **named)
         why = tr(
             "No reservoir at or above this plant can change its flow. You are told only once, and each plan lists it."
         )
-        details, worst = details | {"issued": plan.months[0]}, {"worst": max(each.amount for each in breaches)}
-        return Finding("limit_broken", "info", title, joined("\n", [*lines, why]), subject, details, worst, True)
+        details, sizes = details | {"issued": plan.months[0]}, {"worst": worst.amount}
+        return Finding("limit_broken", "info", title, joined("\n", [*lines, why]), subject, details, sizes, True)
     title = tr("{place}: the plan violates the {limit} in {month}", **named)
     body = joined("\n", [*lines, tr("Check the limit or `planning.priority`, then run `rtops replan`.")])
     severity = "warning" if Month.parse(first.month) - Month.parse(plan.months[0]) < 3 else "info"

@@ -170,3 +170,13 @@ def test_a_limit_broken_in_a_subsystem_does_not_hide_a_shortfall_of_the_whole(tm
     site.wake()
     assert ("surplus", "north") in {(v["kind"], v.get("subsystem")) for v in site.plan()["violations"]}
     assert site.alerts().keys() == {"limit_broken", "predicted_shortfall"}
+
+
+def test_a_broken_limits_worst_month_is_listed_however_late_it_is(tmp_path):
+    full = cases.case([100] * 24, cases.plant(max_storage_hm3=1.0, initial_storage_hm3=0.0), first=START - 24)
+    site = Site(tmp_path, full, planning={"months": 9})
+    rows = f"a,min_outflow_m3s,130,{START}\na,min_outflow_m3s,180,{START + 8}\n"
+    (site.folder / "case/limits.csv").write_text(f"plant,limit,value,from\n{rows}")
+    site.wake()
+    months = site.alerts()["limit_broken"]["body"].splitlines()[1:-1]
+    assert [line[:7] for line in months] == list(map(str, [*START.span(5), START + 8]))
