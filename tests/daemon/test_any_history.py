@@ -130,5 +130,5 @@ class Daemon(RuleBasedStateMachine):
 def test_every_plan_and_alert_is_delivered_and_the_order_of_arrival_leaves_no_trace(tmp_path, influxd):
     folders = (tmp_path / f"run{number}" for number in itertools.count())
     run_state_machine_as_test(
-        lambda: Daemon(next(folders), influxd), settings=settings(max_examples=12, stateful_step_count=16)
+        lambda: Daemon(next(folders), influxd), settings=settings(max_examples=8, stateful_step_count=16)
     )

@@ -141,6 +141,7 @@ def test_24_real_months_give_25_plans_in_the_ledger_and_in_influxdb(tmp_path, cl
     cli("init", "real", "--case", shared / "cases/paranapanema", "--start", "1999-04")
     monkeypatch.setenv("RTOPS_INFLUXDB__URL", influxd.url)
     monkeypatch.setenv("RTOPS_PLANNING__OUTLOOK_SCENARIOS", "5")
+    monkeypatch.setenv("RTOPS_PLANNING__MONTHS", "6")
     site = Site.at(tmp_path / "real")
     header, *rows = (shared / "cases/paranapanema/inflows.csv").read_text().splitlines()
     with site.daemon():

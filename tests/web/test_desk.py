@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import suppress
 from types import SimpleNamespace
 
 import openpyxl
@@ -25,8 +26,10 @@ FIRST, NOW = Month.of(2017, 1), Month.of(2019, 7)
 
 
 @pytest.fixture(scope="module")
-def lived(tmp_path_factory):
-    """The example after thirty months, with a demand that it cannot meet."""
+def lived(tmp_path_factory, cache_folder):
+    """The folder of the example after thirty months, with a demand that it cannot meet. The workers share it."""
+    if (kept := cache_folder / "desk").exists():
+        return kept
     example = rtops.example_case()
     planning = {"months": 6, "forecast": "mean", "method": "lp", "demand_mw": 1500}
     site = Site(tmp_path_factory.mktemp("desk"), example, start=str(FIRST), planning=planning, web={"token": "t"})
@@ -34,12 +37,15 @@ def lived(tmp_path_factory):
     (site.inbox / "flows.csv").write_text(flows_text(example.cascade.ids, flows))
     site.wake(NOW)
     MonthlyCycle(load_settings(site.config)).explain()
-    return site
+    cache_folder.mkdir(exist_ok=True)
+    with suppress(OSError):  # another worker may have come first
+        site.folder.rename(kept)
+    return kept
 
 
 @pytest.fixture(params=["en", "pt-BR"])
 def desk(request, lived, tmp_path, serve, page):
-    site = Site.at(shutil.copytree(lived.folder, tmp_path / "site"))
+    site = Site.at(shutil.copytree(lived, tmp_path / "site"))
     site.now, is_english = NOW.begins.replace(day=31), request.param == "en"
     page.set_extra_http_headers({"Accept-Language": "en-GB,en;q=0.9" if is_english else "es,pt;q=0.8,en;q=0.5"})
     address = serve(site)
@@ -245,7 +251,9 @@ def test_every_view_is_accessible_and_fits_a_phone(desk, page):
 
 def test_a_bad_address_gets_a_page_and_the_setting_beats_the_browser(lived, serve, monkeypatch):
     monkeypatch.setenv("RTOPS_LANGUAGE", "pt-BR")
-    address = serve(lived)
+    site = Site.at(lived)
+    site.now = NOW.begins
+    address = serve(site)
     for query in ("issued=x", "issued=1990-01", "revision=x", "plant=x", "view=x", "view=plant"):
         answer = requests.get(f"{address}?{query}", headers={"Accept-Language": "en"})
         assert (answer.status_code in (400, 404), "Ir ao plano mais recente" in answer.text) == (True, True)
