@@ -17,6 +17,7 @@ from rtops.system.series import Array
 _FOR_FEW_PIVOTS = {"simplex_scale_strategy": 0, "dual_simplex_cost_perturbation_multiplier": 0.0}
 _MOST_PIVOTS_PER_ROW = 20  # only a guard, since the simplex method can cycle if its costs are not perturbed
 _FEWEST_TO_SHARE = 48  # solves, between two threads: the first of each is cold, and costs as much as ten others
+_LEAST_COLUMNS_TO_SHARE = 100  # a smaller program spends most of its time in Python, which holds one lock
 
 
 class Answers(NamedTuple):
@@ -33,7 +34,8 @@ def solve_each(program: Program, parameters: Array, only_slopes: bool = False) -
 
     With `only_slopes`, `x` holds only the parameters and there are no duals, which saves copying them from HiGHS.
     """
-    shares = np.array_split(parameters, 2 if len(parameters) >= _FEWEST_TO_SHARE else 1)
+    is_shared = len(parameters) >= _FEWEST_TO_SHARE and len(program.cost) >= _LEAST_COLUMNS_TO_SHARE
+    shares = np.array_split(parameters, 2 if is_shared else 1)
     solved = on_all_cores(partial(_solve_in_turn, program, program.matrix.tocsc(), only_slopes), shares)
     return Answers(*map(np.concatenate, zip(*solved, strict=True)))
 
