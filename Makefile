@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := install --quiet --no-compile
 COMPILE := -m compileall -qq -j 0 -x '/tests/'
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-long test-lowest lint
 
 demo: .venv/installed
 	$(BIN)/rtops demo
@@ -12,7 +12,11 @@ demo: .venv/installed
 # The tests start rtops some hundred times, so it is compiled once beforehand.
 test: .venv/installed-dev
 	$(BIN)/python $(COMPILE) rtops forecasts
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
+
+test-long: .venv/installed-dev
+	$(BIN)/python $(COMPILE) rtops forecasts
+	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 # A short run with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv/installed-dev

@@ -15,6 +15,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.long
 def test_the_demo_works_installed_outside_the_checkout(tmp_path, source):
     """Both sources must install every file, so the demo is run from only one."""
     copy, target = tmp_path / "copy", tmp_path / "installed"

@@ -2,6 +2,7 @@
 
 import itertools
 
+import pytest
 import requests
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -127,6 +128,7 @@ class Daemon(RuleBasedStateMachine):
         assert self.site.status()["state"] == fresh.status()["state"]
 
 
+@pytest.mark.long
 def test_every_plan_and_alert_is_delivered_and_the_order_of_arrival_leaves_no_trace(tmp_path, influxd):
     folders = (tmp_path / f"run{number}" for number in itertools.count())
     run_state_machine_as_test(

@@ -4,6 +4,7 @@ import itertools
 from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
@@ -109,6 +110,7 @@ class OneMonth(RuleBasedStateMachine):
         assert (self.site.wake(), list(self.site.inbox.glob("*.csv"))) == (0, [])
 
 
+@pytest.mark.long
 def test_the_plan_follows_the_readings_and_decisions_in_any_order(tmp_path):
     folders = (tmp_path / f"run{number}" for number in itertools.count())
     run_state_machine_as_test(

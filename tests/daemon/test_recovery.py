@@ -46,6 +46,7 @@ def forked_daemon(site):
         process.join()
 
 
+@pytest.mark.long
 def test_twenty_kills_end_in_the_same_ledger_as_an_undisturbed_run(tmp_path):
     url = f"http://127.0.0.1:{free_port()}"  # down, so that the queue stays to be compared
     calm, killed, rng = backlog(tmp_path / "calm", url), backlog(tmp_path / "killed", url), random.Random(0)
@@ -105,6 +106,7 @@ def test_a_second_daemon_is_refused_while_other_commands_work(tmp_path, cli):
     assert cli("guidelines", "--json").json["issued"] == "2001-05"
 
 
+@pytest.mark.long
 def test_a_full_disk_loses_nothing_and_is_told_of(tmp_path, webhook):
     if not hasattr(resource, "prlimit"):
         needs.missing("limiting another process's files needs Linux")
@@ -120,6 +122,7 @@ def test_a_full_disk_loses_nothing_and_is_told_of(tmp_path, webhook):
     assert site.rows("PRAGMA integrity_check") == [("ok",)]
 
 
+@pytest.mark.long
 def test_influxd_stopped_and_restarted_loses_and_doubles_no_point(tmp_path, influxd):
     site = Site(tmp_path / "site", influxdb={"url": influxd.url})
     with site.daemon():
@@ -137,6 +140,7 @@ def test_influxd_stopped_and_restarted_loses_and_doubles_no_point(tmp_path, infl
     assert len(found) == 4 * 6 * 2
 
 
+@pytest.mark.long
 def test_24_real_months_give_25_plans_in_the_ledger_and_in_influxdb(tmp_path, cli, shared, influxd, monkeypatch):
     cli("init", "real", "--case", shared / "cases/paranapanema", "--start", "1999-04")
     monkeypatch.setenv("RTOPS_INFLUXDB__URL", influxd.url)

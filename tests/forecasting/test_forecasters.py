@@ -104,6 +104,7 @@ def test_no_plan_sees_the_future_except_the_perfect_one(name):
     assert (one == other) == (name != "perfect")
 
 
+@pytest.mark.long
 def test_the_hedge_leaves_room_for_floods_and_spills_less():
     settings = {"horizon": 12, "demand_mw": 0, "outlook_scenarios": 0}
     runs = rtops.run_backtest(rtops.example_case(), "1995-01", 60, ["par", "default"], **settings).to_dict()["runs"]

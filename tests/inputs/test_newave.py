@@ -207,6 +207,7 @@ def test_a_daemon_takes_next_months_deck(imported, tmp_path):
 @pytest.mark.parametrize(
     ("deck", "installed_mw"), [("ccee-2026-01", 108_319), ("ons-2018-01", 100_518), ("epe-2021-05", 108_795)]
 )
+@pytest.mark.long
 def test_real_decks(shared, deck, installed_mw):
     cascade = import_deck(shared / "data/decks" / deck).case.cascade
     at = {plant.code: i for i, plant in enumerate(cascade.plants)}
@@ -216,6 +217,7 @@ def test_real_decks(shared, deck, installed_mw):
     assert not [plant.name for plant in cascade.plants if plant.name.startswith("FIC")]
 
 
+@pytest.mark.long
 def test_the_2026_system_plans_and_breaks_only_what_its_rivers_cannot_give(shared):
     case = import_deck(shared / "data/decks/ccee-2026-01").case
     made = rtops.plan(case, months=60, outlook_scenarios=0)

@@ -111,6 +111,7 @@ def test_stored_energy_by_region(case, energy, echo):
         ("epe-2021-05", 164, [16_904, 4_786, 53_221], 6524.05, 8),
     ],
 )
+@pytest.mark.long
 def test_other_publishers_grids(shared, deck, plants, max_min_and_net_load_mw, deficit_cost, discount_pct):
     case = import_deck(shared / "data/decks" / deck).case
     grid = window_of(case, case.start, 1).grid

@@ -107,6 +107,7 @@ def test_tailraces_agree_with_newaves_own_wherever_the_lake_below_is_known(deck_
     assert (np.median(np.abs(errors_m)), np.abs(errors_m).max()) == (approx(0, abs=0.1), approx(0, abs=1))
 
 
+@pytest.mark.long
 def test_with_pumps_lights_plants_get_about_what_the_gauges_give_them_and_later_decks_keep_the_pumps(deck_of, shared):
     deck = shared / "data/decks/ccee-2026-01"
     cases = deck_of("ccee-2026-01"), import_deck(deck, plants_only=True, pumps=True).case

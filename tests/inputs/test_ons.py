@@ -151,6 +151,7 @@ def test_a_synthetic_daemon_refuses_real_data(cli, tmp_path):
     assert "synthetic history" in cli("ingest", "ons.csv", code=2).err
 
 
+@pytest.mark.long
 def test_the_2025_file_gives_two_plans_and_waits_for_march(cli, shared, tmp_path):
     cli("init", ".", "--case", shared / "cases/paranapanema", "--start", "2025-01")
     shutil.copy(shared / "data/ons/DADOS_HIDROLOGICOS_RES_2025.csv", tmp_path / "inbox")

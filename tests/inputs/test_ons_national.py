@@ -177,6 +177,7 @@ def test_a_measurement_beats_an_estimate_whichever_comes_first(national):
     assert (believed(national)["small"], "estimated" in " ".join(national.plan()["notes"])) == (9, False)
 
 
+@pytest.mark.long
 def test_onss_real_file_alone_drives_the_national_daemon(cli, shared, tmp_path):
     cli("import", "newave", shared / "data/decks/ccee-2025-01", "brazil")
     planning = {"months": 2, "method": "lp", "forecast": "mean", "outlook_scenarios": 0}

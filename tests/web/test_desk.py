@@ -242,6 +242,7 @@ def serious_faults(page):
     return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
 
 
+@pytest.mark.long
 def test_every_view_is_accessible_and_fits_a_phone(desk, page):
     page.set_viewport_size({"width": 390, "height": 800})
     for query in VIEWS:
@@ -259,6 +260,7 @@ def test_a_bad_address_gets_a_page_and_the_setting_beats_the_browser(lived, serv
         assert (answer.status_code in (400, 404), "Ir ao plano mais recente" in answer.text) == (True, True)
 
 
+@pytest.mark.long
 def test_the_national_page_is_light_and_knows_the_usual_names(shared, tmp_path, serve, page):
     national = import_deck(shared / "data/decks/ccee-2026-01").case
     site = Site(tmp_path, national, planning={"months": 3, "method": "lp", "outlook_scenarios": 10})

@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import rtops
@@ -44,6 +45,7 @@ def test_160_plants_stay_usable_on_a_phone(tmp_path, serve, page):
     expect(page.locator("#plant h2")).to_contain_text("Usina São 157")
 
 
+@pytest.mark.long
 def test_the_reports_work_offline(tmp_path, cli, page):
     write_case(
         replace(river(name=NAME), records={"storage_end_hm3": Series(START - 24, np.tile([500.0, np.nan], (24, 1)))}),

@@ -69,6 +69,7 @@ def test_a_replay_past_the_record_is_refused():
         rtops.run_backtest(case([100], plant()), "2001-04", 2)
 
 
+@pytest.mark.long
 def test_the_published_case_3(shared):
     loaded = rtops.load_case(shared / "cases/paranapanema")
     found = rtops.run_backtest(loaded, "1999-04", 24, ["mean", "perfect"], terminal="records").to_dict()
@@ -81,6 +82,7 @@ def test_the_published_case_3(shared):
     assert flat.to_dict()["runs"]["perfect"]["variability_mw"] < 0.5 * found["runs"]["perfect"]["variability_mw"]
 
 
+@pytest.mark.long
 def test_a_deck_brings_its_limits_to_the_same_cascade(cli, shared):
     flags = [
         "--case",

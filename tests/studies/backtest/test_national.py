@@ -129,6 +129,7 @@ def test_a_bad_set_of_decks_is_refused_before_any_solve(cli, tmp_path, monkeypat
     assert message in cli("backtest", "--decks", *paths, *more, code=2).err
 
 
+@pytest.mark.long
 def test_two_real_decks_replay_a_month_near_onss_record(cli, shared, tmp_path):
     paths = [shared / f"data/decks/ccee-2025-0{number}.zip" for number in (6, 5)]
     records = shared / "data/ons/subsystems/subsystem_monthly.csv"
@@ -139,6 +140,7 @@ def test_two_real_decks_replay_a_month_near_onss_record(cli, shared, tmp_path):
     assert abs(found["model_check"]["bias_pct"]) < 6
 
 
+@pytest.mark.long
 def test_one_basin_is_replayed_from_national_decks(cli, shared):
     paths = [shared / f"data/decks/ccee-{month}" for month in ("2025-12", "2026-01")]
     found = cli(

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 
+import pytest
 from distributed import LocalCluster
 
 from tests.support.servers import wait_until
@@ -10,6 +11,7 @@ SWEEP = ["sweep", "--years", "2000-2003,2019", "--months", "4", "--forecast", "m
 SWEEP += ["--demand-mw", "1700"]
 
 
+@pytest.mark.long
 def test_local_dask_and_resumed_sweeps_give_the_same_figures(cli, tmp_path):
     local = cli(*SWEEP, "--saved", "local", "--workers", 1).json
     assert [(row["forecast"], row["runs"]) for row in local["summary"]] == [("mean", 5), ("par", 5)]
