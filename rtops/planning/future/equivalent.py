@@ -229,8 +229,11 @@ class EquivalentReservoirs:
 
     def _usable_share(self, least_m3s: Array) -> Array:
         """Of the water that the lakes control. What a flood would spill now, they keep for a month of mean flow."""
-        in_a_mean_month = self._share_on_top_of(self._least_outflow_m3s(self.typical.mean_natural_m3s))
-        return np.fmax(self._share_on_top_of(least_m3s), in_a_mean_month)
+        return np.fmax(self._share_on_top_of(least_m3s), self._share_in_a_mean_month)
+
+    @cached_property
+    def _share_in_a_mean_month(self) -> Array:
+        return self._share_on_top_of(self._least_outflow_m3s(self.typical.mean_natural_m3s))
 
     def _share_on_top_of(self, least_m3s: Array) -> Array:
         """Of the water that is released on top of this flow, at its usual rate: what the spill curves leave of it."""
