@@ -55,11 +55,12 @@ def low_storage_sentence(plan: PlanRecord, place: str) -> str:
 def _worst_later_month(plan: PlanRecord, place: str) -> str:
     """A wet season may lift the lakes only for a while."""
     chances = plan.low_storage[place].probability_in_month[: warning.LOW_STORAGE_MONTHS]
+    if len(chances) == 1:
+        return ""
     t = max(range(len(chances) // 2, len(chances)), key=chances.__getitem__)
     if not plan.outlook:
-        return tr("It is also that low in {month}.", month=plan.months[t]) if t and chances[t] else ""
-    sentence = tr("In {month}, it is that low in {share:.0%} of the scenarios.", month=plan.months[t], share=chances[t])
-    return sentence if t else ""
+        return tr("It is also that low in {month}.", month=plan.months[t]) if chances[t] else ""
+    return tr("In {month}, it is that low in {share:.0%} of the scenarios.", month=plan.months[t], share=chances[t])
 
 
 def is_low_already(plan: PlanRecord, place: str) -> bool:
